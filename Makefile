@@ -1,0 +1,50 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+METADATA := settings.ini setup.py pyproject.toml
+
+.PHONY: demo test lint docs lab bench export refresh studies soda
+
+demo: $(VENV)/.has-package  ## analyse the bundled soda panel and write report.html
+	$(BIN)/dynchoice analyze
+
+test: lint  ## every check: linters, notebooks, exports and tests/
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.has-dev $(VENV)/.has-data
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+docs: $(VENV)/.has-dev  ## build _docs/ and README.md from the saved outputs
+	$(BIN)/python nbs/_tools/build_docs.py
+
+lab: $(VENV)/.has-dev $(VENV)/.has-data $(VENV)/.has-lab  ## open the notebooks
+	$(BIN)/jupyter lab nbs
+
+bench: $(VENV)/.has-bench $(VENV)/.has-data  ## time against peers; ONLY=mixed_logit for one
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+export: $(VENV)/.has-dev  ## write dynchoice/ from the notebooks
+	$(BIN)/nbdev-export
+
+refresh: export $(VENV)/.has-data  ## rerun notebooks and save their outputs; ONLY=path for some
+	$(BIN)/python nbs/_tools/notebooks.py $(ONLY)
+
+studies: export $(VENV)/.has-data  ## rerun the studies at full size and save their outputs
+	$(BIN)/python nbs/_tools/notebooks.py nbs/studies
+
+soda: $(VENV)/.has-soda  ## rebuild the bundled panel from its source
+	$(BIN)/python nbs/_tools/build_soda.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: $(METADATA) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@
+
+$(VENV)/.has-package: $(METADATA) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@

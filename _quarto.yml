@@ -1,0 +1,37 @@
+# Site configuration. nbs/_tools/build_docs.py stages this file beside the pages,
+# so page paths are relative to nbs/.
+project:
+  type: website
+  output-dir: _site
+  resources: ["katex/**"]
+
+website:
+  title: dynchoice
+  navbar:
+    background: primary
+    search: true
+  sidebar:
+    style: floating
+    collapse-level: 1
+    contents:
+      - index.ipynb
+      - { section: Tutorials, contents: "tutorials/*" }
+      - { section: Manual, contents: "manual/*" }
+      - { section: Proofs, contents: "proofs/*" }
+      - { section: Studies, contents: "studies/*" }
+      - { section: Benchmarks, contents: "benchmarks/*" }
+      - { section: "Source: core", contents: "00_core/*" }
+      - { section: "Source: data", contents: "01_data/*" }
+      - { section: "Source: dynamics", contents: "02_dynamics/*" }
+      - { section: "Source: fixed effects", contents: "03_fixed_effects/*" }
+      - { section: "Source: bounds", contents: "04_bounds/*" }
+      - { section: "Source: forward-looking choice", contents: "05_forward/*" }
+      - { section: "Source: random effects", contents: "06_random_effects/*" }
+      - { section: "Source: market shares", contents: "07_market/*" }
+      - { section: "Source: report", contents: "08_report/*" }
+
+format:
+  html:
+    theme: default  # most others import a web font
+    toc: true
+    css: styles.css
