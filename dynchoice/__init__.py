@@ -24,8 +24,13 @@ _PUBLIC = {
     "core.results": ["Result"],
     "data": ["datasets"],
     "data.panel": ["Panel"],
+    "data.promotions": ["split_prices"],
     "data.read_panel": ["read_panel"],
-    "fixed_effects.loyalty": ["FixedEffectsLogit"],
+    "dynamics.model": ["DynamicModel"],
+    "dynamics.prices": ["PriceProcess"],
+    "fixed_effects.demand": ["FixedEffectsDemand"],
+    "fixed_effects.logit": ["FixedEffectsLogit"],
+    "fixed_effects.statistics": ["identify"],
     "random_effects.logit": ["Logit"],
     "random_effects.mixed_logit": ["MixedLogit"],
     "report.analysis": ["analyze"],
@@ -47,8 +52,13 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .core.results import Result as Result
     from .data import datasets as datasets
     from .data.panel import Panel as Panel
+    from .data.promotions import split_prices as split_prices
     from .data.read_panel import read_panel as read_panel
-    from .fixed_effects.loyalty import FixedEffectsLogit as FixedEffectsLogit
+    from .dynamics.model import DynamicModel as DynamicModel
+    from .dynamics.prices import PriceProcess as PriceProcess
+    from .fixed_effects.demand import FixedEffectsDemand as FixedEffectsDemand
+    from .fixed_effects.logit import FixedEffectsLogit as FixedEffectsLogit
+    from .fixed_effects.statistics import identify as identify
     from .random_effects.logit import Logit as Logit
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
     from .report.analysis import analyze as analyze

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['find_price', 'usual_regressors', 'climb_ladder']
 
-# %% ../../nbs/08_report/01_ladder.ipynb #637d7c6a
+# %% ../../nbs/08_report/01_ladder.ipynb #cc566ae6
 import re
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ from ..core.errors import OptionError, listed
 from ..core.results import Result
 from ..data.formulas import Formula
 from ..data.panel import Panel
-from ..fixed_effects.loyalty import FixedEffectsLogit
+from ..fixed_effects.logit import FixedEffectsLogit
 from ..random_effects.logit import Logit
 from ..random_effects.mixed_logit import MixedLogit
 from .findings import Finding, find
@@ -77,3 +77,9 @@ def climb_ladder(panel: Panel, formula: Formula, draws: int, seed: int) -> Itera
         "Brand tastes are unrestricted but constant. Prices and promotions are left out.",
         lambda: FixedEffectsLogit(panel).fit(),
     )
+    if formula:
+        yield find(
+            "Fixed effects, with prices",
+            "Brand tastes are unrestricted but constant. Periods with like prices are compared.",
+            lambda: FixedEffectsLogit(panel, formula).fit(),
+        )
