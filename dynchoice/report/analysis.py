@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TITLE', 'Analysis', 'analyze']
 
-# %% ../../nbs/08_report/03_analysis.ipynb #7923732d
+# %% ../../nbs/08_report/03_analysis.ipynb #2f15940b
 import os
 import re
 import textwrap
@@ -29,6 +29,7 @@ from ..data.description import Description
 from ..data.design import find_base
 from ..data.formulas import Formula, bind_formula
 from ..data.panel import Panel, check_panel
+from .bounds import bounds_section
 from .findings import Finding, Section, attempt, loyalty_in_money
 from .ladder import climb_ladder, find_price, usual_regressors
 from .page import render_page, write_whole
@@ -268,6 +269,7 @@ def analyze(
     return Analysis(
         description=description,
         findings=tuple(climb_ladder(events, formula, draws, seed)),
+        sections=(bounds_section(events),),
         price=price,
         level=level,
         notes=tuple(notes),
