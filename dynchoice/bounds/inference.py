@@ -204,7 +204,7 @@ def region(
         )
     if not isinstance(tolerance, numbers.Real) or not 1e-6 <= tolerance <= 0.1:
         raise OptionError(f"tolerance must be from 1e-6 to 0.1, not {tolerance!r}.")
-    ends, stuck = [], []
+    ends, room = [], []
     with testing(program, how) as tester:
         for side, bound in zip((-1, 1), bounds, strict=True):
             furthest = -side * central_solution(program.toward(side, math.inf))[0]
@@ -215,8 +215,9 @@ def region(
             tester.bases = [None] * how.resamples
             rough = _edge(tester, level, min(BLOCK, how.resamples), bracket, bound, 0.01)
             ends.append(_edge(tester, level, how.resamples, bracket, rough, tolerance) + 0.0)
-            stuck.append(abs(ends[-1] - bound) <= tolerance < abs(bracket[1] - bound))
-    if all(stuck) and central_solution(program.linear())[0] > ROUNDING:
+            room.append(abs(bracket[1] - bound))
+    stuck = np.abs(np.subtract(ends, bounds)).max() <= tolerance < max(room)
+    if stuck and central_solution(program.linear())[0] > ROUNDING:
         warn(
             "The test rejects every value outside the estimated bounds, so the region is no wider "
             "than they are. The data may reject the assumptions: see test_assumptions()."

@@ -233,7 +233,7 @@ class LoyaltyBounds:
             among=GROUPS[given],
             facts=self._facts(),
             notes=self._notes() + ("MTR rules out variety seeking. Set mtr=False.",) * ruled_out,
-            _program=program,
+            _program=program.without_ranges(),
         )
 
     def test_assumptions(
@@ -257,15 +257,23 @@ class LoyaltyBounds:
         given: Given = (None, "current", "repeat"),
         *,
         by: str | None = None,  # a discrete covariate, within whose values everything is assumed
+        binary: bool = False,  # set each kept brand against all others pooled
         **options: Any,  # of `fit`
     ) -> BoundsTable:
         """Bounds for every brand."""
         models = {(): self} if by is None else self._split(by)
-        rows = {(b, *cell): partial(m.fit, b) for b in self.brands for cell, m in models.items()}
+        check_option("binary", binary, [True, False])
+        pooled = binary and self._keep is not None and len(self.brands) > len(set(self._keep))
+        rows = {
+            (brand, *cell): partial((model._with(_keep=[brand]) if binary else model).fit, brand)
+            for brand in (self.brands[:-1] if pooled else self.brands)
+            for cell, model in models.items()
+        }
+        facts = self._facts()
+        if binary:
+            facts["Program"] = f"{self.formulation}, each brand against all others"
         title = f"{TARGETS.get(options.get('target', 'loyalty'))} each brand"
-        return tabulate(
-            title, ("brand", *[by] * (by is not None)), rows, given, options, self._facts()
-        )
+        return tabulate(title, ("brand", *[by] * (by is not None)), rows, given, options, facts)
 
     def _split(self, by: str) -> dict[tuple[Any, ...], LoyaltyBounds]:
         if not isinstance(self._data, Panel):

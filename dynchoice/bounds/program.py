@@ -8,11 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MASS', 'SMALL', 'ROUNDING', 'LinearProgram', 'solve', 'Program', 'build_program', 'least_misfit', 'estimate']
 
-# %% ../../nbs/04_bounds/04_program.ipynb #ea7e2903
+# %% ../../nbs/04_bounds/04_program.ipynb #cd763d14
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def solve(programs: Sequence[LinearProgram], solver: str = "HIGHS") -> Floats:
         raise OptionError(f"solver={solver!r} is not among {listed(cp.installed_solvers(), 20)}.")
     problems = [program.in_cvxpy() for program in programs]
     try:
-        stated = [problem.get_problem_data(solver) for problem in problems]
+        stated = [problem.get_problem_data(solver, solver_opts={}) for problem in problems]
 
         def run(k: int) -> Any:
             data, chain, _ = stated[k]
@@ -94,12 +95,14 @@ class Program:
     fixed: LinearProgram  # least misfit, without the coefficients that depend on q
     path_rows: Ints
     selection_rows: Ints
+    range_rows: Ints  # those that hold conditional shares within their range
     excess: Ints  # the columns of the parts of the misfit
     shortfall: Ints
     violation: Ints
     cells: tuple[Ints, Ints]  # rows and columns of the coefficients that depend on q
     selection: sparse.csr_array  # from q to the coefficients of MTS
     conditions: Floats  # from q to the denominators of the shares and the target
+    n_periods: int  # the last rows of `conditions` are the target's
     least: float
 
     def coefficients(self, shares: Floats) -> Floats:
@@ -108,15 +111,27 @@ class Program:
         inverse = np.divide(1, groups, out=np.zeros_like(groups), where=groups > 0)
         return np.concatenate([self.selection @ shares, inverse])
 
+    @cached_property
+    def estimated(self) -> Floats:
+        """The coefficients in the sample."""
+        return self.coefficients(self.histories.shares)
+
     def defined_at(self, shares: Floats) -> bool:
         """Whether the target's condition occurs in each of its periods."""
-        return bool(self.coefficients(shares)[self.cells[0] == len(self.fixed.lower) - 2].all())
+        return bool((self.conditions[len(self.conditions) - self.n_periods :] @ shares).all())
+
+    def without_ranges(self) -> Program:
+        """The program with conditional shares left free."""
+        lower, upper = self.fixed.lower.copy(), self.fixed.upper.copy()
+        lower[self.range_rows], upper[self.range_rows] = -math.inf, math.inf
+        return replace(self, fixed=replace(self.fixed, lower=lower, upper=upper))
 
     def linear(self, value: float | None = None, misfit: float = math.inf) -> LinearProgram:
         """The program for the least misfit, with the target at a value and a cap on the misfit."""
         fixed = self.fixed
-        estimated = (self.coefficients(self.histories.shares), self.cells)
-        matrix = fixed.matrix + sparse.csr_array(estimated, shape=fixed.matrix.shape)
+        matrix = fixed.matrix + sparse.csr_array(
+            (self.estimated, self.cells), shape=fixed.matrix.shape
+        )
         lower, upper = fixed.lower.copy(), fixed.upper.copy()
         upper[-1] = misfit
         if value is not None:
@@ -189,12 +204,14 @@ def build_program(
         fixed=LinearProgram(cost, matrix, lower, upper, floor),
         path_rows=paths,
         selection_rows=mts,
+        range_rows=shares,
         excess=excess,
         shortfall=shortfall,
         violation=violation,
         cells=(np.r_[mts.repeat(2), shares, mean.repeat(n_periods)], z),
         selection=selection,
         conditions=conditions,
+        n_periods=n_periods,
         least=least,
     )
 

@@ -71,7 +71,7 @@ def _noise(program: Program, shares: Floats) -> tuple[Floats, Floats]:
     """How a resample moves the limits of the rows, and the estimated coefficients."""
     shift, q = np.zeros(len(program.fixed.lower)), program.histories.shares
     shift[program.path_rows] = shares - q
-    return shift, program.coefficients(shares) - program.coefficients(q)
+    return shift, program.coefficients(shares) - program.estimated
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,7 +86,7 @@ class Bounds(Summarised):
     among: str
     facts: Mapping[str, Any]
     notes: tuple[str, ...]
-    _program: Program
+    _program: Program  # for tests and regions
 
     @property
     def feasible(self) -> bool:
