@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING
 # The public API, by module. A name is loaded on first use, so that `import dynchoice` and
 # `dynchoice --help` do not wait for pandas and numba.
 _PUBLIC = {
+    "bounds": ["assumptions"],
+    "bounds.model": ["LoyaltyBounds"],
+    "bounds.older_tests": ["markov_order_test", "runs_test"],
     "core.compare": ["compare"],
     "core.errors": [
         "ConvergenceWarning",
@@ -33,6 +36,10 @@ _PUBLIC = {
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from .bounds import assumptions as assumptions
+    from .bounds.model import LoyaltyBounds as LoyaltyBounds
+    from .bounds.older_tests import markov_order_test as markov_order_test
+    from .bounds.older_tests import runs_test as runs_test
     from .core.compare import compare as compare
     from .core.errors import ConvergenceWarning as ConvergenceWarning
     from .core.errors import DataError as DataError
