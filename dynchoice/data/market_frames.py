@@ -114,6 +114,7 @@ def from_long(
         time=times,
         period=period,
         share=shares[order],
+        outside=1 - np.add.reduceat(shares[order], starts),
         previous=rows_earlier(where, period, what, 1),
         offsets=np.append(starts, len(df)),
         follows=(~new_market & (step == 1))[starts],

@@ -43,6 +43,7 @@ class Markets:
     time: pd.Index
     period: Ints  # time, counted in periods
     share: Floats
+    outside: Floats  # the outside good's share in each cell
     previous: Ints  # the product's row one period before, or -1
     offsets: Ints  # where each cell's rows begin, followed by the number of rows
     follows: Bools  # whether each cell comes one period after the cell before it
@@ -50,8 +51,9 @@ class Markets:
     names: Mapping[str, str]  # the user's names for "market", "time" and "product"
 
     def __post_init__(self) -> None:
-        for name in ("market", "product", "period", "share", "previous", "offsets", "follows"):
-            object.__setattr__(self, name, frozen(getattr(self, name)))
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray):
+                object.__setattr__(self, name, frozen(values))
         object.__setattr__(self, "columns", {k: frozen(v) for k, v in self.columns.items()})
 
     @staticmethod
@@ -92,7 +94,7 @@ class Markets:
     @cached_property
     def outside_share(self) -> Floats:
         """The outside good's share, for each row."""
-        return frozen(1 - self.cell_sum(self.share))
+        return frozen(self.outside[self.cell])
 
     @cached_property
     def log_odds(self) -> Floats:
@@ -108,8 +110,7 @@ class Markets:
     @cached_property
     def last_outside_share(self) -> Floats:
         """The outside good's share one period before, or NaN."""
-        before = self.outside_share[self.offsets[:-1] - 1]
-        return frozen(np.where(self.follows, before, np.nan)[self.cell])
+        return frozen(np.where(self.follows, np.roll(self.outside, 1), np.nan)[self.cell])
 
     def lag(self, values: Values, periods: int = 1) -> Values:
         """Each row's value some periods before, or NaN."""

@@ -131,28 +131,43 @@ class ShareDynamics:
 # %% ../../nbs/07_market/01_dynamics.ipynb #5131a9de
 @kernel
 def _advance(
-    offsets: Ints, follows: Bools, previous: Ints, a: Floats, e: Floats, e0: float, share: Floats
+    offsets: Ints,
+    follows: Bools,
+    previous: Ints,
+    a: Floats,  # exp(utility) of each row
+    e: Floats,  # exp(habit) of each row
+    e0: float,
+    share: Floats,
+    outside: Floats,
 ) -> None:
+    stays = np.zeros(len(share), np.bool_)
     for cell in range(len(follows)):
         if not follows[cell]:
             continue
         start, stop = offsets[cell], offsets[cell + 1]
-        inside, unattached = a[start:stop].sum(), share[offsets[cell - 1] : start].sum()
-        total = (1 - unattached) / (e0 + inside)
+        inside, buyers = a[start:stop].sum(), 0.0
         for row in range(start, stop):
-            last = share[previous[row]] if previous[row] >= 0 else 0.0
-            share[row] = last / (1 + (inside - a[row]) + e[row] * a[row])
-            total, unattached = total + share[row], unattached - last
-        total += max(unattached, 0.0) / (1 + inside)  # their product has left
+            share[row] = 0.0  # holds u until the last loop
+            if previous[row] >= 0:
+                stays[previous[row]] = True
+                share[row] = share[previous[row]] / (1 + (inside - a[row]) + e[row] * a[row])
+                buyers += share[row]
+        for row in range(offsets[cell - 1], start):
+            if not stays[row]:
+                buyers += share[row] / (1 + inside)
+        others = outside[cell - 1] / (e0 + inside)
+        outside[cell] = buyers + e0 * others
         for row in range(start, stop):
-            share[row] = a[row] * ((total - share[row]) + e[row] * share[row])
+            share[row] = a[row] * (others + (buyers - share[row]) + e[row] * share[row])
 
 
 def with_utilities(markets: Markets, utility: Floats, habit: Floats) -> Markets:
     """The same markets, with the shares that these utilities and habits lead to."""
-    m, share, e = markets, markets.share.copy(), np.exp(habit)
-    _advance(m.offsets, m.follows, m.previous, np.exp(utility), e[1:][m.product], e[0], share)
-    moved = replace(m, share=share)
+    m, share, outside, e = markets, markets.share.copy(), markets.outside.copy(), np.exp(habit)
+    _advance(
+        m.offsets, m.follows, m.previous, np.exp(utility), e[1:][m.product], e[0], share, outside
+    )
+    moved = replace(m, share=share, outside=outside)
     if len(bad := np.flatnonzero(~((share > 0) & (moved.outside_share > 0)))):
         raise DataError(
             f"Simulated shares round to 0 or 1 at {m.locate(bad)}. Check the utilities."

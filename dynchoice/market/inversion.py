@@ -63,7 +63,7 @@ def _solve_cell(n: int, s: Floats, last: Floats, e: Floats, y: Floats) -> None:
         low, high = (low, z) if value > 0 else (z, high)
         step = value / slope
         z *= math.exp(-step)
-        if abs(step) < 1e-9 and slope < 1e4:
+        if abs(step) < 1e-8 and slope < 1e4:
             break
         if not low < z < high:
             z = math.sqrt(low * high)
