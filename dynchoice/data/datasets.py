@@ -6,15 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['soda', 'rdataset', 'cracker', 'catsup', 'yogurt', 'union', 'bus_histories']
+__all__ = ['soda', 'rdataset', 'cracker', 'catsup', 'yogurt', 'union', 'cigarettes', 'bus_histories']
 
-# %% ../../nbs/01_data/12_datasets.ipynb #c90e7df8
+# %% ../../nbs/01_data/12_datasets.ipynb #4008201c
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import MissingExtraError
+from .markets import Markets
 from .panel import Panel
 
 # %% ../../nbs/01_data/12_datasets.ipynb #ac95c3e7
@@ -59,6 +60,26 @@ def union() -> Panel:
     """Union membership (1) or not (0) of 545 men, 1980 to 1987."""
     df = rdataset("wooldridge", "wagepan")
     return Panel.from_wide(df, id="nr", choice="union", time="year")
+
+# %% ../../nbs/01_data/12_datasets.ipynb #2775f719
+def cigarettes(
+    *,
+    packs_a_day: float = 2.0,  # the potential market, for each person aged 16 or more
+) -> Markets:
+    """Cigarette sales in 46 states, 1963 to 1992, as shares of a potential market."""
+    raw = rdataset("Ecdat", "Cigar")
+    df = pd.DataFrame(
+        {
+            "state": raw["state"],
+            "year": 1900 + raw["year"],
+            "product": "cigarettes",
+            "share": raw["sales"] * raw["pop"] / (365 * packs_a_day * raw["pop16"]),
+            "price": raw["price"] / raw["cpi"],
+            "neighbour_price": raw["pimin"] / raw["cpi"],
+            "income": raw["ndi"] / raw["cpi"] / 10,
+        }
+    )
+    return Markets.from_long(df, market="state", time="year")
 
 # %% ../../nbs/01_data/12_datasets.ipynb #8faab06d
 def bus_histories() -> Panel:

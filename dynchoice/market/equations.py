@@ -197,7 +197,8 @@ def build_equation(
             valid = columns if sample.one_sided is None else sample.one_sided(columns)
             basis = extend(basis, columns, sample.absorb(valid))[0]
         else:
-            basis = with_lag if basis is sample.span else extend(basis, lag, absorbed)[0]
+            plain = method != "ar1_errors" and not spec.endogenous.any()
+            basis = with_lag if plain else extend(basis, lag, absorbed)[0]
     equation = replace(equation, instruments=replace(equation.instruments, basis=basis))
     if method in ("ar1", "approx"):
         own = (len(sample.names),) if spec.lag_instruments == "regressors" else ()

@@ -57,7 +57,9 @@ def _valleys(equation: Equation, grid: Floats) -> list[float]:
 
     heights = np.array([np.inf, *map(criterion, grid), np.inf])
     found = []
-    for k in np.flatnonzero((heights[1:-1] <= heights[:-2]) & (heights[1:-1] < heights[2:])):
+    for k in np.flatnonzero(
+        (heights[1:-1] <= heights[:-2]) & (heights[1:-1] < heights[2:])
+    ).tolist():
         ends = grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)]
         bottom = minimize_scalar(criterion, bounds=ends, options={"xatol": 1e-8})
         found.append(float(bottom.x if bottom.fun < heights[k + 1] else grid[k]))
@@ -68,6 +70,10 @@ def _search(equation: Equation) -> tuple[Floats, list[str]]:
     name, (low, high) = equation.curved[0], equation.sample.spec.search
     best, *others = _valleys(equation, np.linspace(low, high, 18))
     if min(best - low, high - best) < 1e-4 * (high - low):
+        if name == "rho":
+            raise IdentificationError(
+                f"The shocks are not a stationary AR(1): rho tends to {best:.0f}."
+            )
         raise IdentificationError(
             f"The data cannot tell {name!r}: the criterion is least at {best:.3g}, an end of the "
             f"range searched ({low:g} to {high:g}). Shares barely respond to so extreme a value, "

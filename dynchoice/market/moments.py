@@ -141,4 +141,4 @@ class Instruments:
             statistic, df = self.excess(x[:, k], others, first_stage=True)
             own = self.regress(x[:, k], others)[1]
             rows.append([statistic / df, np.sum((self.basis.T @ own) ** 2) / (own @ own)])
-        return np.reshape(rows, (-1, 2))
+        return np.array(rows, dtype=float).reshape(-1, 2)

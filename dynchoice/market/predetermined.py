@@ -32,7 +32,7 @@ class OneSidedMeans:
     def _running(self, column: Floats, divisor: Floats | float = 1.0) -> Floats:
         """The sum over each group's blocks so far."""
         sums = np.cumsum(np.append(0, np.bincount(self._block, column) / divisor))
-        return sums[1:] - sums[self._first]
+        return np.asarray(sums[1:] - sums[self._first])
 
     def __call__(self, columns: Floats) -> Floats:
         result = np.empty(columns.shape)

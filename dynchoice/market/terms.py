@@ -128,6 +128,13 @@ def group_codes(markets: Markets, dimension: str, rows: Ints) -> Ints:
     return codes
 
 
+def _pieces(first: Ints, second: Ints) -> int:
+    """Into how many unconnected sets two groupings split the rows. Each makes a dummy redundant."""
+    second = second + first.max() + 1
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), (second.max() + 1,) * 2)
+    return int(sparse.csgraph.connected_components(links, directed=False)[0])
+
+
 class Absorber:
     """Removes fixed effects from columns."""
 
@@ -150,9 +157,13 @@ class Absorber:
             self._algorithm = pyhdfe.create(
                 np.column_stack(groups),
                 drop_singletons=False,
+                compute_degrees=False,  # its count leaves out groups of one row
                 options=options if len(groups) > 1 else None,
             )
-            self.degrees = int(self._algorithm.degrees)
+            self.degrees = sum(
+                count - max((_pieces(groups[k], other) for other in groups[:k]), default=0)
+                for k, count in enumerate(counts)
+            )
 
     def __call__(self, values: Floats) -> Floats:
         if not self.degrees or not values.size:
