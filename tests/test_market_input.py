@@ -177,3 +177,18 @@ def test_report_survives_when_nothing_can_be_fitted():
     analysis = dc.analyze_markets(dc.Markets.from_long(DF.query("time == 0")))
     assert not analysis.results
     assert "could not be fitted" in analysis.to_html()
+
+
+def test_formulas_with_interactions_lags_and_odd_names():
+    df = DF.assign(month=DF.time % 3).rename(columns={"price": "shelf price"})
+    markets = dc.Markets.from_long(df)
+    formula = "`shelf price`:product + lag(`shelf price`, 2) + C(month)"
+    model = dc.HabitLogit(markets, formula, instruments="cost:product", price="shelf price")
+    fit = model.fit(method="static")
+    assert fit.nobs == 12 * 58
+    assert list(fit.first_stage().index) == [f"shelf price:product[{j}]" for j in "abc"]
+    s = df.groupby("product").share.mean()["b"]
+    expected = fit.params["shelf price:product[b]"] * s * (1 - s)
+    assert_allclose(fit.marginal_effects().loc["b", "b"], expected, rtol=1e-8)
+    plain = dc.HabitLogit(markets, ["shelf price"], price="shelf price").fit(method="static")
+    assert plain.elasticities(market=0, time=0).shape == (4, 3)  # it needs no lag

@@ -72,7 +72,8 @@ class _Responsive(Result):
                 for k in {*slopes, *(k + 1 for k in slopes)}
             }
         prices = np.asarray(markets.values(column), dtype=float)
-        products, path = find_path(markets, prices, slopes, market, time, steps)
+        lagless = self.specification.method in ("static", "ar1_errors")
+        products, path = find_path(markets, prices, slopes, market, time, steps, lagless)
         if any(np.isnan(slope).any() for period in path for slope in period.slopes.values()):
             raise DataError("A lag that the model needs is unknown there. Choose a later time.")
         return products, path

@@ -59,6 +59,7 @@ def find_path(
     market: Any,
     time: Any,
     steps: int,
+    lagless: bool = False,  # whether the model does without last period's shares
 ) -> tuple[Ints, list[Period]]:
     """The products, and their first `steps` periods."""
     rows = np.arange(len(markets))
@@ -78,7 +79,9 @@ def find_path(
             if cell < len(markets.follows)
             else rows[:0]
         )
-        unbroken = len(own) == len(products) and markets.follows[cell]
+        unbroken = len(own) == len(products) and (
+            markets.follows[cell] or (lagless and cell == first)
+        )
         if not unbroken or (cell > first and (markets.previous[own] < 0).any()):
             raise DataError(
                 f"From {markets.locate(rows[:1])}, only {cell - first} periods have a known lag "
