@@ -29,6 +29,12 @@ _PUBLIC = {
     "random_effects.logit": ["Logit"],
     "random_effects.mixed_logit": ["MixedLogit"],
     "report.analysis": ["analyze"],
+    "data.markets": ["Markets"],
+    "data.read_markets": ["read_markets"],
+    "market.dynamics": ["ShareDynamics", "simulate_markets"],
+    "market.habit_logit": ["HabitLogit"],
+    "market.study": ["habit_study"],
+    "report.market": ["analyze_markets"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 
@@ -52,6 +58,13 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .random_effects.logit import Logit as Logit
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
     from .report.analysis import analyze as analyze
+    from .data.markets import Markets as Markets
+    from .data.read_markets import read_markets as read_markets
+    from .market.dynamics import ShareDynamics as ShareDynamics
+    from .market.dynamics import simulate_markets as simulate_markets
+    from .market.habit_logit import HabitLogit as HabitLogit
+    from .market.study import habit_study as habit_study
+    from .report.market import analyze_markets as analyze_markets
 else:
     __all__ = sorted(_HOME)
 
