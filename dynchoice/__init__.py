@@ -26,17 +26,23 @@ _PUBLIC = {
     "core.resampling": ["replicate"],
     "core.results": ["Result"],
     "data": ["datasets"],
+    "data.markets": ["Markets"],
     "data.panel": ["Panel"],
     "data.promotions": ["split_prices"],
+    "data.read_markets": ["read_markets"],
     "data.read_panel": ["read_panel"],
     "dynamics.model": ["DynamicModel"],
     "dynamics.prices": ["PriceProcess"],
     "fixed_effects.demand": ["FixedEffectsDemand"],
     "fixed_effects.logit": ["FixedEffectsLogit"],
     "fixed_effects.statistics": ["identify"],
+    "market.dynamics": ["ShareDynamics", "simulate_markets"],
+    "market.habit_logit": ["HabitLogit"],
+    "market.study": ["habit_study"],
     "random_effects.logit": ["Logit"],
     "random_effects.mixed_logit": ["MixedLogit"],
     "report.analysis": ["analyze"],
+    "report.market": ["analyze_markets"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 
@@ -58,17 +64,24 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .core.resampling import replicate as replicate
     from .core.results import Result as Result
     from .data import datasets as datasets
+    from .data.markets import Markets as Markets
     from .data.panel import Panel as Panel
     from .data.promotions import split_prices as split_prices
+    from .data.read_markets import read_markets as read_markets
     from .data.read_panel import read_panel as read_panel
     from .dynamics.model import DynamicModel as DynamicModel
     from .dynamics.prices import PriceProcess as PriceProcess
     from .fixed_effects.demand import FixedEffectsDemand as FixedEffectsDemand
     from .fixed_effects.logit import FixedEffectsLogit as FixedEffectsLogit
     from .fixed_effects.statistics import identify as identify
+    from .market.dynamics import ShareDynamics as ShareDynamics
+    from .market.dynamics import simulate_markets as simulate_markets
+    from .market.habit_logit import HabitLogit as HabitLogit
+    from .market.study import habit_study as habit_study
     from .random_effects.logit import Logit as Logit
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
     from .report.analysis import analyze as analyze
+    from .report.market import analyze_markets as analyze_markets
 else:
     __all__ = sorted(_HOME)
 
