@@ -121,7 +121,7 @@ def count_variables(histories: Histories, types: Ints, layout: Layout) -> int:
         total += int(entries.sum())
     return total
 
-# %% ../../nbs/04_bounds/01_tables.ipynb #51c45b79
+# %% ../../nbs/04_bounds/01_tables.ipynb #3a705686
 @dataclass(frozen=True, eq=False)
 class Table:
     """The entries of one marginal law."""
@@ -135,7 +135,7 @@ class Table:
 
     def y(self, t: int) -> Ints:
         """The brand bought at t."""
-        return self.histories.paths[self.path, t]
+        return np.asarray(self.histories.paths[self.path, t])
 
     def u(self, t: int) -> Ints:
         """The type at t, as entries by last brands."""

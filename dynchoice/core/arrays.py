@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Floats', 'Ints', 'Bools', 'Values', 'frozen', 'group_offsets', 'group_sums', 'latest']
+__all__ = ['Floats', 'Ints', 'Bools', 'Values', 'frozen', 'group_offsets', 'group_sums', 'latest', 'distinct_rows']
 
 # %% ../../nbs/00_core/01_arrays.ipynb #9a3aab44
 from typing import Any, TypeAlias
@@ -48,3 +48,15 @@ def group_sums(values: Values, offsets: Ints) -> Floats:
 def latest(happens: Bools) -> Ints:
     """For each row, the last row up to it where `happens` is true, or -1."""
     return np.maximum.accumulate(np.where(happens, np.arange(len(happens)), -1))
+
+# %% ../../nbs/00_core/01_arrays.ipynb #9518ba63
+def distinct_rows(table: Values) -> tuple[Ints, Ints]:
+    """The first row of each distinct kind, and each row's kind."""
+    multipliers = np.random.default_rng(0).integers(2**64, size=(table.shape[1],), dtype=np.uint64)
+    keys = np.zeros(len(table), np.uint64)
+    for k, column in enumerate(table.T):
+        keys += column.astype(np.uint64) * multipliers[k]
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    if any((column != column[first][kind]).any() for column in table.T):  # two hashes collided
+        _, first, kind = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    return first, kind

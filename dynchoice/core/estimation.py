@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Likelihood', 'approach', 'climb', 'FitOptions', 'Estimate', 'estimate']
 
-# %% ../../nbs/00_core/08_estimation.ipynb #fe55d6da
+# %% ../../nbs/00_core/08_estimation.ipynb #387c40ac
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,7 @@ from dynchoice.core.errors import (
     warn,
 )
 from .optimize import Optimum, jacobian, maximize, quasi_newton
-from .resampling import bootstrap
+from .resampling import Statistic, bootstrap
 
 # %% ../../nbs/00_core/08_estimation.ipynb #6ef7c487
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,8 @@ class Likelihood:
     weights: Floats
     hessian: Callable[[Floats, Floats], Floats] | None = None  # of parameters and weights
     report: Callable[[Floats], Floats] = np.copy
+    # A model's own search, from weights and a limit on iterations, if ours does not suit it.
+    maximizer: Callable[[Floats, int], Optimum] | None = None
 
     def total(self, theta: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
@@ -63,6 +65,8 @@ def approach(likelihood: Likelihood, max_iterations: int) -> Floats:
 def climb(likelihood: Likelihood, max_iterations: int = 500) -> Optimum:
     """Maximise a likelihood from its starting values."""
     weights, exact = likelihood.weights, likelihood.hessian
+    if likelihood.maximizer is not None:
+        return likelihood.maximizer(weights, max_iterations)
     return maximize(
         likelihood.total,
         likelihood.start,
@@ -93,6 +97,18 @@ class FitOptions:
             check_count("resamples", self.resamples, least=2)
             if self.cov != "bootstrap":
                 raise OptionError("resamples applies only with cov='bootstrap'.")
+
+    def bootstrap(self, statistic: Statistic, n_households: int) -> Floats:
+        """Resample households with these settings."""
+        size, jobs = self.resamples or 200, self.n_jobs
+        return bootstrap(
+            statistic,
+            n_households,
+            resamples=size,
+            seed=self.seed,
+            n_jobs=jobs,
+            progress=self.progress,
+        )
 
 # %% ../../nbs/00_core/08_estimation.ipynb #2ce37c92
 @dataclass(frozen=True, kw_only=True)
@@ -133,14 +149,7 @@ def _add_covariance(
             warn("Hessian standard errors are not valid with sampling weights. Use cov='cluster'.")
     else:
         refit = partial(_refit, replace(likelihood, start=found.theta), options.max_iterations)
-        replicates = bootstrap(
-            refit,
-            len(weights),
-            resamples=options.resamples or 200,
-            seed=options.seed,
-            n_jobs=options.n_jobs,
-            progress=options.progress,
-        )
+        replicates = options.bootstrap(refit, len(weights))
         covariance = np.atleast_2d(np.cov(replicates, rowvar=False))
     return replace(point, covariance=covariance, influence=influence, replicates=replicates)
 

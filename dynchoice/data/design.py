@@ -6,15 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Design', 'find_base', 'lay_out', 'usable_rows', 'build_design', 'redesign', 'sample_facts', 'centred_products',
-           'within_products', 'collinear_names', 'natural_scale']
+__all__ = ['Design', 'find_base', 'lay_out', 'usable_rows', 'build_design', 'redesign', 'sample_facts', 'plain_slope',
+           'elasticity_table', 'check_choices', 'centred_products', 'within_products', 'collinear_names',
+           'natural_scale']
 
-# %% ../../nbs/01_data/09_design.ipynb #77c88f1d
+# %% ../../nbs/01_data/09_design.ipynb #6c95efa4
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, group_offsets
 from dynchoice.core.errors import (
@@ -113,7 +116,7 @@ def build_design(panel: Panel, formula: Formula, loyalty: str | None, base: Any)
     design = lay_out(
         panel, bind_formula(formula, panel, rows, find_base(panel, base)), rows, loyalty
     )
-    _check_choices(design)
+    check_choices(design)
     if not design.names:
         raise OptionError("The model has no parameters.")
     return design
@@ -138,8 +141,24 @@ def sample_facts(design: Design) -> dict[str, Any]:
         facts["Rows with no known last brand"] = unexplained
     return facts
 
-# %% ../../nbs/01_data/09_design.ipynb #246b4d84
-def _check_choices(design: Design) -> None:
+# %% ../../nbs/01_data/09_design.ipynb #58a1c370
+def plain_slope(slopes: Sequence[str], name: str) -> int:
+    """The position of a column that no other term transforms or interacts."""
+    if [s for s in slopes if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", s)] != [name]:
+        raise OptionError(
+            f"{name!r} must be one plain term of the model, which has {listed(slopes) or 'none'}."
+        )
+    return slopes.index(name)
+
+
+def elasticity_table(panel: Panel, values: Floats, name: str) -> pd.DataFrame:
+    """Elasticities, with a row for each alternative's demand and a column for each brand."""
+    rows = pd.Index(panel.alternatives, name="demand for")
+    return pd.DataFrame(values, rows, pd.Index(panel.brands, name=f"{name} of"))
+
+# %% ../../nbs/01_data/09_design.ipynb #682d540f
+def check_choices(design: Design) -> None:
+    """Refuse choices that cannot identify the intercepts or loyalty."""
     panel = design.panel
     counts = np.bincount(design.choice, minlength=len(panel.alternatives))
     if np.count_nonzero(counts) < 2:

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Surroundings', 'controlled_chain', 'solve_bellman', 'mean_probabilities', 'continuation_slopes', 'long_run']
+__all__ = ['Surroundings', 'controlled_chain', 'check_discount', 'solve_bellman', 'mean_probabilities', 'continuation_slopes',
+           'long_run']
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #aefbc3a9
 import math
@@ -116,15 +117,20 @@ def _solve(
         else:
             w[i] = np.nan
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #3b03a91e
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #277aa845
+def check_discount(discount: float | Floats) -> None:
+    """Refuse a discount factor outside [0, 1)."""
+    if not np.all((np.asarray(discount) >= 0) & (np.asarray(discount) < 1)):
+        raise OptionError("A discount factor must be at least 0 and below 1.")
+
+
 def solve_bellman(
     world: Surroundings,
     u: Floats,  # households by states by alternatives
     discounts: Floats,
 ) -> Floats:
     """w, as households by regimes by states by alternatives, up to a constant for each."""
-    if not ((discounts >= 0) & (discounts < 1)).all():
-        raise OptionError("A discount factor must be at least 0 and below 1.")
+    check_discount(discounts)
     w = np.empty((len(u), len(world.transition), *u.shape[1:]))
     cost = 50.0 * world.offer_utility.size * u.shape[1]
     in_threads(_solve, np.arange(len(u) + 1), cost, world, np.ascontiguousarray(u), discounts, w)

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PriceProcess', 'find_regimes', 'observed_process']
+__all__ = ['PriceProcess', 'find_regimes', 'count_steps', 'transition_matrix', 'observed_process']
 
-# %% ../../nbs/02_dynamics/01_prices.ipynb #37469c97
+# %% ../../nbs/02_dynamics/01_prices.ipynb #0294da4d
 import warnings
 from dataclasses import dataclass
 from itertools import product
@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, distinct_rows
 from ..core.errors import OptionError, TooLargeError
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #8be6f49b
@@ -78,7 +78,9 @@ def find_regimes(persistent: Floats, most: int, seed: int) -> Ints:
     """Each row's regime, numbered from 0."""
     from scipy.cluster.vq import kmeans2, vq
 
-    distinct, which = np.unique(persistent, axis=0, return_inverse=True)
+    first, kind = distinct_rows(np.ascontiguousarray(persistent + 0.0).view(np.uint32))
+    order = np.lexsort(persistent[first].T[::-1])
+    distinct, which = persistent[first[order]], np.argsort(order)[kind]
     if len(distinct) <= most:
         return which.astype(np.int64)
     rng = np.random.default_rng(seed)
@@ -87,13 +89,23 @@ def find_regimes(persistent: Floats, most: int, seed: int) -> Ints:
         centres = kmeans2(sample, most, iter=50, minit="++", seed=rng)[0]
     return np.unique(vq(distinct, centres)[0], return_inverse=True)[1][which].astype(np.int64)
 
+# %% ../../nbs/02_dynamics/01_prices.ipynb #d6c6871f
+def count_steps(regime: Ints, follows: Bools) -> Floats:
+    """How often each regime is followed by each. `follows` marks the unbroken steps."""
+    n = int(regime.max()) + 1
+    steps = (regime[:-1] * n + regime[1:])[follows[1:]]
+    return np.bincount(steps, minlength=n * n).reshape(n, n).astype(float)
+
+
+def transition_matrix(steps: Floats, visits: Ints) -> Floats:
+    """The frequencies of the steps, with those of the visits for a regime that has none."""
+    counts = np.where(steps.any(axis=1, keepdims=True), steps, visits)
+    return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
 # %% ../../nbs/02_dynamics/01_prices.ipynb #c316665a
 def observed_process(regime: Ints, offers: Floats, follows: Bools, seed: int) -> PriceProcess:
-    """The process that matches the rows' regimes and offers. `follows` marks unbroken steps."""
+    """The process that matches the rows' regimes and offers."""
     n, rng = int(regime.max()) + 1, np.random.default_rng(seed)
-    steps = (regime[:-1] * n + regime[1:])[follows[1:]]
-    counts = np.bincount(steps, minlength=n * n).reshape(n, n).astype(float)
-    counts += np.diag(counts.sum(axis=1) == 0)
     tables = []
     for z in range(n):
         distinct, times = np.unique(offers[regime == z], axis=0, return_counts=True)
@@ -104,4 +116,5 @@ def observed_process(regime: Ints, offers: Floats, follows: Bools, seed: int) ->
     padded, chances = np.zeros((n, width, *offers.shape[1:])), np.zeros((n, width))
     for z, (distinct, p) in enumerate(tables):
         padded[z, : len(p)], chances[z, : len(p)] = distinct, p
-    return PriceProcess(counts / counts.sum(axis=1, keepdims=True), padded, chances)
+    transition = transition_matrix(count_steps(regime, follows), np.bincount(regime))
+    return PriceProcess(transition, padded, chances)

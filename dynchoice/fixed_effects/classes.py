@@ -8,17 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Layer', 'sub_histories', 'ClassTerms']
 
-# %% ../../nbs/03_fixed_effects/04_classes.ipynb #2efe51b0
+# %% ../../nbs/03_fixed_effects/04_classes.ipynb #7b943487
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Values, group_sums
+from ..core.arrays import Floats, Ints, Values, distinct_rows, group_sums
 from ..core.errors import TooLargeError
 from ..dynamics.laws import Law
 from .sample import Sample
-from .statistics import distinct_rows, nuisance_counts
+from .statistics import nuisance_counts
 
 # %% ../../nbs/03_fixed_effects/04_classes.ipynb #359b71e8
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['type_shares', 'demand', 'TypesResult', 'fit_types']
 
-# %% ../../nbs/03_fixed_effects/15_counterfactuals.ipynb #a05b4465
-import re
+# %% ../../nbs/03_fixed_effects/15_counterfactuals.ipynb #c43af81b
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,11 +19,12 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.covariance import clustered_covariance, hessian_covariance
-from ..core.errors import OptionError, check_count, check_option, listed
+from ..core.errors import OptionError, check_count, check_option
 from ..core.estimation import FitOptions, Likelihood, approach, estimate
 from ..core.optimize import jacobian
 from ..core.resampling import replicate
 from ..core.results import Result
+from ..data.design import elasticity_table, plain_slope
 from ..data.panel import find_label
 from ..dynamics.bellman import long_run, mean_probabilities
 from .result import FixedEffectsResult
@@ -55,16 +55,11 @@ def demand(types: Types, phi: Floats, lasting: Floats, passing: Floats | None = 
 def _repriced(types: Types, price: str, factors: Mapping[Any, float]) -> Floats:
     """The process's offers, with some brands' prices multiplied."""
     offers, slopes, panel = types.process.offers.copy(), types.sample.slopes, types.sample.panel
-    mentions = [name for name in slopes if re.search(rf"(?<!\w){re.escape(price)}(?!\w)", name)]
-    if factors and mentions != [price]:
-        raise OptionError(
-            f"{price!r} must be one plain term of the model, which has {listed(slopes) or 'none'}."
-        )
     for brand, factor in factors.items():
         if not 0 < factor < np.inf:
             raise OptionError(f"prices holds factors, such as 0.9 for a tenth off, not {factor!r}.")
         j = panel.alternatives.index(panel.brands[find_label(panel.brands, brand, "prices")])
-        offers[:, :, j, slopes.index(price)] *= factor
+        offers[:, :, j, plain_slope(slopes, price)] *= factor
     return offers
 
 
@@ -110,11 +105,7 @@ class TypesResult(Result):
             self.types.sample.panel,
         )
         table = self._errors(quantity) if std_errors else quantity(self.estimate.values)
-        return pd.DataFrame(
-            table,
-            pd.Index(panel.alternatives, name="demand for"),
-            pd.Index(panel.brands, name=f"{attribute} of"),
-        )
+        return elasticity_table(panel, table, attribute)
 
     def counterfactual(
         self,

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['nuisance_counts', 'absorbed', 'distinct_rows', 'all_histories', 'combination_text', 'Identification', 'identify']
+__all__ = ['nuisance_counts', 'absorbed', 'all_histories', 'combination_text', 'Identification', 'identify']
 
-# %% ../../nbs/03_fixed_effects/00_statistics.ipynb #5c9b2e0d
+# %% ../../nbs/03_fixed_effects/00_statistics.ipynb #1c9f1a11
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints, Values
+from ..core.arrays import Bools, Floats, Ints, Values, distinct_rows
 from ..core.errors import OptionError, TooLargeError, check_count, check_option, listed
 from ..core.summary import Summarised, Summary
 from ..data.panel import find_label
@@ -52,16 +52,6 @@ def absorbed(law: Law, forward_looking: bool) -> Bools:
         ],
         dtype=bool,
     )
-
-# %% ../../nbs/03_fixed_effects/00_statistics.ipynb #ae49a883
-def distinct_rows(table: Values) -> tuple[Ints, Ints]:
-    """The first row of each distinct kind, and each row's kind."""
-    multipliers = np.random.default_rng(0).integers(2**64, size=(table.shape[1],), dtype=np.uint64)
-    keys = np.zeros(len(table), np.uint64)
-    for k, column in enumerate(table.T):
-        keys += column.astype(np.uint64) * multipliers[k]
-    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
-    return first, kind
 
 # %% ../../nbs/03_fixed_effects/00_statistics.ipynb #86a043f8
 def all_histories(law: Law, periods: int, forward_looking: bool) -> tuple[Ints, Ints, Floats]:

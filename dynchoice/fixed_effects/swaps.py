@@ -8,17 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['find_swaps', 'SwapTerms', 'spread', 'default_bandwidth']
 
-# %% ../../nbs/03_fixed_effects/06_swaps.ipynb #2c6dac6b
+# %% ../../nbs/03_fixed_effects/06_swaps.ipynb #c39f9dd9
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit
 
-from ..core.arrays import Bools, Floats, Ints, group_sums
+from ..core.arrays import Bools, Floats, Ints, distinct_rows, group_sums
 from ..core.errors import TooLargeError
 from ..core.kernels import in_threads, kernel
 from .sample import Sample
-from .statistics import distinct_rows
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #63a89ab0
 class _Tables(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Chooser', 'short_run_elasticities', 'simulate_choices', 'ChoiceResult']
 
-# %% ../../nbs/06_random_effects/01_prediction.ipynb #ce2c471d
+# %% ../../nbs/06_random_effects/01_prediction.ipynb #4d989125
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -19,7 +19,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import OptionError, check_count, listed
 from ..core.kernels import kernel
 from ..core.results import Result
-from ..data.design import Design
+from ..data.design import Design, elasticity_table
 from ..data.panel import Panel
 
 # %% ../../nbs/06_random_effects/01_prediction.ipynb #241f7212
@@ -68,11 +68,7 @@ def short_run_elasticities(chooser: Chooser, name: str) -> pd.DataFrame:
         )
         for k in np.flatnonzero(panel.is_brand).tolist()
     ]
-    rows, columns = (
-        pd.Index(panel.alternatives, name="demand for"),
-        pd.Index(panel.brands, name=f"{name} of"),
-    )
-    return pd.DataFrame(np.column_stack(changes) / (2 * step), rows, columns)
+    return elasticity_table(panel, np.column_stack(changes) / (2 * step), name)
 
 # %% ../../nbs/06_random_effects/01_prediction.ipynb #6f8beb8e
 @kernel

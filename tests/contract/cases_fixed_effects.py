@@ -3,10 +3,10 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from contract.case import Case, estimates, panel
 from simulated import purchases
 
 import dynchoice as dc
-from contract.case import Case, estimates, panel
 
 
 @cache
