@@ -36,6 +36,8 @@ _PUBLIC = {
     "fixed_effects.demand": ["FixedEffectsDemand"],
     "fixed_effects.logit": ["FixedEffectsLogit"],
     "fixed_effects.statistics": ["identify"],
+    "forward.model": ["ForwardLookingLogit"],
+    "forward.replacement": ["ReplacementModel"],
     "market.dynamics": ["ShareDynamics", "simulate_markets"],
     "market.habit_logit": ["HabitLogit"],
     "market.study": ["habit_study"],
@@ -74,6 +76,8 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .fixed_effects.demand import FixedEffectsDemand as FixedEffectsDemand
     from .fixed_effects.logit import FixedEffectsLogit as FixedEffectsLogit
     from .fixed_effects.statistics import identify as identify
+    from .forward.model import ForwardLookingLogit as ForwardLookingLogit
+    from .forward.replacement import ReplacementModel as ReplacementModel
     from .market.dynamics import ShareDynamics as ShareDynamics
     from .market.dynamics import simulate_markets as simulate_markets
     from .market.habit_logit import HabitLogit as HabitLogit

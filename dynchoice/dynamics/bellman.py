@@ -117,11 +117,12 @@ def _solve(
         else:
             w[i] = np.nan
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #277aa845
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #6d25d943
 def check_discount(discount: float | Floats) -> None:
     """Refuse a discount factor outside [0, 1)."""
-    if not np.all((np.asarray(discount) >= 0) & (np.asarray(discount) < 1)):
-        raise OptionError("A discount factor must be at least 0 and below 1.")
+    values = np.asarray(discount)
+    if values.dtype.kind not in "iuf" or not np.all((values >= 0) & (values < 1)):
+        raise OptionError("A discount factor must be a number of at least 0 and below 1.")
 
 
 def solve_bellman(

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TITLE', 'Analysis', 'analyze']
 
-# %% ../../nbs/08_report/03_analysis.ipynb #2f15940b
+# %% ../../nbs/08_report/03_analysis.ipynb #f3ab0d0e
 import os
 import re
 import textwrap
@@ -31,6 +31,7 @@ from ..data.formulas import Formula, bind_formula
 from ..data.panel import Panel, check_panel
 from .bounds import bounds_section
 from .findings import Finding, Section, attempt, loyalty_in_money
+from .forward import fit_planning, planning_section
 from .ladder import climb_ladder, find_price, usual_regressors
 from .page import render_page, write_whole
 
@@ -237,7 +238,7 @@ def _linear_in(price: str, formula: Formula) -> bool:
         price
     ]
 
-# %% ../../nbs/08_report/03_analysis.ipynb #57f0a700
+# %% ../../nbs/08_report/03_analysis.ipynb #9214b5af
 def analyze(
     panel: Panel,
     formula: Formula = None,  # by default the price and promotions
@@ -266,10 +267,13 @@ def analyze(
             f"There is no price equivalent, as {price!r} is not one plain term of the formula."
         )
         price = None
+    sections = [bounds_section(events)]
+    if panel.outside is not None:
+        sections.append(planning_section(fit_planning(panel, formula, seed), price, level))
     return Analysis(
         description=description,
         findings=tuple(climb_ladder(events, formula, draws, seed)),
-        sections=(bounds_section(events),),
+        sections=tuple(sections),
         price=price,
         level=level,
         notes=tuple(notes),
