@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Surroundings', 'controlled_chain', 'check_discount', 'solve_bellman', 'mean_probabilities', 'continuation_slopes',
-           'long_run']
+__all__ = ['Surroundings', 'controlled_chain', 'check_discount', 'solve_bellman', 'log_sums', 'mean_probabilities',
+           'continuation_slopes', 'long_run']
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #aefbc3a9
 import math
@@ -84,7 +84,7 @@ def controlled_chain(world: Surroundings, mean_p: Floats) -> Floats:
                         )
     return chain
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #fdbad5b1
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #d832966f
 @kernel
 def _newton_matrix(world: Surroundings, mean_p: Floats, discount: float) -> Floats:
     matrix = controlled_chain(world, mean_p)
@@ -94,7 +94,68 @@ def _newton_matrix(world: Surroundings, mean_p: Floats, discount: float) -> Floa
         matrix[row, 0] = 1.0
     return matrix
 
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #b173a31b
+@kernel
+def _apply(transition: Floats, own: Floats, discount: float, x: Floats, out: Floats) -> None:
+    """The product with x, which holds regimes by states by right-hand sides, flattened."""
+    n_regimes, n_states = own.shape[:2]
+    ahead = (transition @ x.reshape(n_regimes, -1)).reshape(n_regimes, n_states, -1)
+    moved = out.reshape(ahead.shape)
+    moved[:] = 0.0
+    for z in range(n_regimes):
+        for s in range(n_states):
+            for after in range(n_states):
+                for k in range(moved.shape[2]):
+                    moved[z, s, k] += discount * own[z, s, after] * ahead[z, after, k]
+    rows, given = out.reshape(-1, moved.shape[2]), x.reshape(-1, moved.shape[2])
+    level = rows[0].copy()
+    for row in range(len(rows)):
+        for k in range(len(level)):
+            rows[row, k] = given[row, k] - rows[row, k] + level[k]
 
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #9a4f3c14
+@kernel
+def _iterate(
+    transition: Floats, own: Floats, discount: float, b: Floats, accuracy: float
+) -> tuple[Floats, bool]:
+    """BiCGSTAB's solution, and whether its residual is within that fraction of b."""
+    x, r, p, v, t = np.zeros_like(b), b.copy(), b.copy(), np.empty_like(b), np.empty_like(b)
+    rho = b @ b
+    goal = accuracy**2 * rho
+    for _ in range(60):
+        if not r @ r > goal:
+            break
+        _apply(transition, own, discount, p, v)
+        alpha = rho / (b @ v)
+        r -= alpha * v
+        _apply(transition, own, discount, r, t)
+        omega = (t @ r) / max(t @ t, 1e-300)
+        x += alpha * p + omega * r
+        r -= omega * t
+        rho, before = b @ r, rho
+        p = r + rho / before * alpha / omega * (p - omega * v)
+    _apply(transition, own, discount, x, t)
+    return x, bool((b - t) @ (b - t) <= 100 * goal)
+
+
+@kernel
+def _relative_solve(
+    world: Surroundings, mean_p: Floats, discount: float, b: Floats, accuracy: float
+) -> Floats:
+    """The solution of (I - discount M) x = b, less its first row. b has a column for each case."""
+    n_regimes, n_states = mean_p.shape[:2]
+    if n_regimes >= 4 and len(b) > 60:
+        own = np.zeros((n_regimes, n_states, n_states))
+        for s in range(n_states):
+            own[:, s] = np.ascontiguousarray(mean_p[:, s]) @ world.moves[s]
+        flat, solved = _iterate(world.transition, own, discount, (b - b[0]).ravel(), accuracy)
+        if solved:
+            return flat.reshape(b.shape)
+    x = np.ascontiguousarray(np.linalg.solve(_newton_matrix(world, mean_p, discount), b))
+    x[0] = 0.0  # that entry is the constant
+    return x
+
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #ff5210fa
 @kernel
 def _solve(
     first: int, stop: int, world: Surroundings, u: Floats, discounts: Floats, w: Floats
@@ -110,10 +171,12 @@ def _solve(
             _log_sums(world, w[i], updated, mean_p)
             for k in range(len(flat)):
                 gap[k] -= flat[k]
-            step, change = np.linalg.solve(_newton_matrix(world, mean_p, discounts[i]), gap), 0.0
+            accuracy = min(1e-4, max(change**2, 1e-7))
+            step = _relative_solve(world, mean_p, discounts[i], gap.reshape(-1, 1), accuracy)
+            change = 0.0
             for k in range(1, len(flat)):
-                flat[k] += step[k]
-                change = max(change, abs(step[k]) / (1 + abs(flat[k])))
+                flat[k] += step[k, 0]
+                change = max(change, abs(step[k, 0]) / (1 + abs(flat[k])))
         else:
             w[i] = np.nan
 
@@ -139,22 +202,27 @@ def solve_bellman(
         raise DynchoiceError("The Bellman equation could not be solved: utilities are too extreme.")
     return w
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #1fff30de
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #6459f1f1
+def log_sums(world: Surroundings, w: Floats) -> tuple[Floats, Floats]:
+    """One household's value of each regime and state, and its mean choice probabilities."""
+    value, mean_p = np.empty(w.shape[:2]), np.empty_like(w)
+    _log_sums(world, w, value, mean_p)
+    return value, mean_p
+
+
 def mean_probabilities(world: Surroundings, w: Floats) -> Floats:
     """One household's choice probabilities in each regime and state, averaged over offers."""
-    mean_p = np.empty_like(w)
-    _log_sums(world, w, np.empty(w.shape[:2]), mean_p)
-    return mean_p
+    return log_sums(world, w)[1]
 
 
 def continuation_slopes(world: Surroundings, w: Floats, discount: float, flow: Floats) -> Floats:
     """Derivatives of the continuation value in w, given b as regimes by states by parameters."""
-    matrix = _newton_matrix(world, mean_probabilities(world, w), discount)
-    slopes = np.linalg.solve(matrix, flow.reshape(len(matrix), -1))
-    slopes[0] = 0.0  # that entry is the constant
-    ahead = np.tensordot(world.transition, slopes.reshape(flow.shape), axes=1)
-    continuation: Floats = discount * np.einsum("syr,zrk->zsyk", world.moves, ahead)
-    return continuation
+    b = flow.reshape(-1, flow.shape[2])
+    size = np.maximum(np.abs(b).max(axis=0), 1e-300)  # so that all columns get equal accuracy
+    scaled = np.ascontiguousarray(b / size)
+    slopes = size * _relative_solve(world, mean_probabilities(world, w), discount, scaled, 1e-13)
+    ahead = (discount * world.transition @ slopes.reshape(len(w), -1)).reshape(flow.shape)
+    return (world.moves.reshape(-1, w.shape[1]) @ ahead).reshape(*w.shape, -1)
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #b3a999d2
 def long_run(world: Surroundings, w: Floats, regimes: Floats) -> Floats:

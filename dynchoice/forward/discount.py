@@ -32,7 +32,7 @@ from .trips import Trips
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/05_forward/08_discount.ipynb #c7b2a4d5
+# %% ../../nbs/05_forward/08_discount.ipynb #4f96ac04
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """How badly each discount factor fits one group."""
@@ -44,8 +44,8 @@ class Evidence:
         """The intervals of discount factors that are not rejected."""
         from scipy.optimize import brentq
 
-        def excess(discount: float) -> float:
-            return self.statistic(discount) - critical_value(level) ** 2
+        def excess(discount: float) -> float:  # the root is nearly linear, so found sooner
+            return math.sqrt(max(self.statistic(discount), 0)) - critical_value(level)
 
         grid = sorted(set(self.grid))
         crossings = [

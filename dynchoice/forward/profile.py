@@ -9,10 +9,10 @@ from __future__ import annotations
 __all__ = ['HIGHEST', 'GRID', 'Search', 'ProfilePoint', 'Profile', 'at_an_edge', 'curvature', 'nested_fixed_point',
            'forward_likelihood']
 
-# %% ../../nbs/05_forward/03_profile.ipynb #2e28bf42
+# %% ../../nbs/05_forward/03_profile.ipynb #a6f72baa
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..core.optimize import Optimum, jacobian, maximize
 from .trips import Trips
 from .values import cell_terms, total_terms
 
-# %% ../../nbs/05_forward/03_profile.ipynb #d9971832
+# %% ../../nbs/05_forward/03_profile.ipynb #11e387b5
 HIGHEST = 0.9999
 GRID = (0.0, 0.5, 0.8, 0.95, 0.99, HIGHEST)
 
@@ -36,6 +36,7 @@ class ProfilePoint:
     phi: Floats
     value: float
     slope: float
+    drift: Floats  # how the best tastes move with the discount factor
     converged: bool
 
 
@@ -50,28 +51,31 @@ class Profile:
         if discount in self.points:
             return self.points[discount]
 
-        @lru_cache(maxsize=1)
-        def terms(*theta: float) -> tuple[float, Floats, Floats]:
-            return total_terms(self.trips, self.totals, np.append(theta, discount))
+        seen: dict[tuple[float, ...], tuple[float, Floats, Floats]] = {}
 
-        near = min(self.points, key=lambda known: abs(known - discount), default=None)
+        def terms(*theta: float) -> tuple[float, Floats, Floats]:
+            if theta not in seen:
+                seen[theta] = total_terms(self.trips, self.totals, np.append(theta, discount))
+            return seen[theta]
+
+        start = 0 * self.trips.scale
+        if self.points:
+            near = self.points[min(self.points, key=lambda known: abs(known - discount))]
+            start = near.phi[:-1] + (discount - near.phi[-1]) * near.drift
         found = maximize(
             lambda theta: (terms(*theta)[0], terms(*theta)[1][:-1]),
-            0 * self.trips.scale if near is None else self.points[near].phi[:-1],
+            start,
             scale=self.trips.scale,
             names=self.trips.design.names,
             hessian=lambda theta: -terms(*theta)[2][:-1, :-1],
             max_iterations=self.max_iterations,
         )
-        _, gradient, information = terms(*found.theta)
+        _, gradient, information = next(reversed(seen.values()))
+        drift = -np.linalg.solve(information[:-1, :-1], information[:-1, -1])
         # This removes what is left of the tastes' gradient, to first order.
-        slope = gradient[-1] - information[-1, :-1] @ np.linalg.solve(
-            information[:-1, :-1], gradient[:-1]
-        )
-        point = ProfilePoint(
-            np.append(found.theta, discount), found.value, float(slope), found.converged
-        )
-        return self.points.setdefault(discount, point)
+        slope, phi = float(gradient[-1] + drift @ gradient[:-1]), np.append(found.theta, discount)
+        self.points[discount] = ProfilePoint(phi, found.value, slope, drift, found.converged)
+        return self.points[discount]
 
     def peak(self) -> ProfilePoint:
         """The highest of the edges, and of the peaks that the grid brackets."""

@@ -8,24 +8,26 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['trip_to_trip', 'plan', 'cell_terms', 'total_terms']
 
-# %% ../../nbs/05_forward/02_values.ipynb #ccc4c2d8
+# %% ../../nbs/05_forward/02_values.ipynb #fad70e25
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax
 
 from ..core.arrays import Floats
 from dynchoice.dynamics.bellman import (
     Surroundings,
     continuation_slopes,
-    mean_probabilities,
+    log_sums,
     solve_bellman,
 )
 from .trips import Trips
 
-# %% ../../nbs/05_forward/02_values.ipynb #9d613034
+# %% ../../nbs/05_forward/02_values.ipynb #90634934
 def trip_to_trip(
     transition: Floats, discount: float, trip_probability: float
 ) -> tuple[Floats, float]:
     """The price transition and the discount factor from one trip to the next."""
+    if trip_probability == 1:
+        return np.ascontiguousarray(transition, dtype=float), discount
     waiting = discount * (1 - trip_probability)
     moved = (1 - waiting) * np.linalg.solve(
         np.eye(len(transition)) - waiting * transition, transition
@@ -36,7 +38,7 @@ def trip_to_trip(
 def plan(
     trips: Trips, phi: Floats, centres: Floats | None = None
 ) -> tuple[Surroundings, Floats, Floats]:
-    """The trip-to-trip problem, its choice values without covariates, and their continuation part."""
+    """The trip-to-trip problem, its choice values without covariates, and their future part."""
     k, centres = trips.n_covariates, trips.prices.centres if centres is None else centres
     transition, discount = trip_to_trip(trips.prices.transition, phi[-1], trips.trip_probability)
     world = Surroundings(
@@ -46,19 +48,16 @@ def plan(
     w = solve_bellman(world, u[None], np.array([discount]))[0]
     return world, w, w - u
 
-# %% ../../nbs/05_forward/02_values.ipynb #fcc25813
+# %% ../../nbs/05_forward/02_values.ipynb #9da9e7df
 def _continuation_slopes(trips: Trips, phi: Floats, world: Surroundings, w: Floats) -> Floats:
-    transition, chance, p = (
-        trips.prices.transition,
-        trips.trip_probability,
-        mean_probabilities(world, w),
-    )
-    waiting = np.linalg.inv(np.eye(len(transition)) - phi[-1] * (1 - chance) * transition)
-    direct = (chance * transition @ waiting @ waiting @ logsumexp(w + world.offer_utility, axis=2))[
-        :, trips.law.next
-    ]
+    transition, chance = trips.prices.transition, trips.trip_probability
+    value, p = log_sums(world, w)
+    if chance < 1:
+        waiting = np.linalg.inv(np.eye(len(transition)) - phi[-1] * (1 - chance) * transition)
+        value = waiting @ (waiting @ value)
+    direct = (chance * transition @ value)[:, trips.law.next]
     flow = [
-        np.einsum("zsy,zyk->zsk", p, trips.prices.centres),
+        p @ trips.prices.centres,
         np.einsum("zsy,syk->zsk", p, trips.tables),
         (p * direct).sum(axis=2),
     ]
