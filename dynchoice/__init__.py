@@ -31,6 +31,7 @@ _PUBLIC = {
     "data.promotions": ["split_prices"],
     "data.read_markets": ["read_markets"],
     "data.read_panel": ["read_panel"],
+    "data.transactions": ["read_transactions"],
     "dynamics.model": ["DynamicModel"],
     "dynamics.prices": ["PriceProcess"],
     "fixed_effects.demand": ["FixedEffectsDemand"],
@@ -71,6 +72,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .data.promotions import split_prices as split_prices
     from .data.read_markets import read_markets as read_markets
     from .data.read_panel import read_panel as read_panel
+    from .data.transactions import read_transactions as read_transactions
     from .dynamics.model import DynamicModel as DynamicModel
     from .dynamics.prices import PriceProcess as PriceProcess
     from .fixed_effects.demand import FixedEffectsDemand as FixedEffectsDemand

@@ -21,23 +21,26 @@ from ..core.errors import DataError, OptionError, counted, listed, quoted, warn
 from .panel import Panel
 from .time import parse_times, spell_starts
 
-# %% ../../nbs/01_data/02_assembly.ipynb #c9449238
-def check_frame(df: pd.DataFrame, roles: Mapping[str, str | None]) -> None:
-    """Refuse a frame that is empty or lacks the columns named for these roles."""
+# %% ../../nbs/01_data/02_assembly.ipynb #48de2c1e
+def check_frame(df: Any, roles: Mapping[str, str | None]) -> pd.DataFrame:
+    """The data as a pandas frame, if it has rows and the columns named for these roles."""
+    if type(df).__module__.startswith("polars") and hasattr(df, "lazy"):
+        df = df.lazy().collect().to_pandas()
     if not isinstance(df, pd.DataFrame):
-        raise DataError(f"Expected a pandas DataFrame, not a {type(df).__name__}.")
+        raise DataError(f"Expected a pandas or polars DataFrame, not a {type(df).__name__}.")
     if df.columns.has_duplicates:
         raise DataError(f"Two columns are called {listed(df.columns[df.columns.duplicated()])}.")
     named = {role: name for role, name in roles.items() if name is not None}
     for role, name in named.items():
         if name not in df.columns:
             raise DataError(f"{role}={name!r} is not a column. There are {listed(df.columns, 30)}.")
-        if role in ("id", "time", "alt") and (missing := df[name].isna()).any():
+        if role in ("id", "time", "alt", "store") and (missing := df[name].isna()).any():
             raise DataError(f"Column {name!r} is empty in rows {listed(df.index[missing])}.")
     if len(set(named.values())) < len(named):
         raise DataError(f"One column has two roles in {named}.")
     if df.empty:
         raise DataError("The data have no rows.")
+    return df
 
 # %% ../../nbs/01_data/02_assembly.ipynb #97a57645
 def encode(column: pd.Series) -> tuple[Ints, list[Any]]:

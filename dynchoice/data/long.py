@@ -49,7 +49,7 @@ def _spread(values: Values, occasion: Ints, alt: Ints, shape: tuple[int, int]) -
     table[occasion, alt] = values
     return table
 
-# %% ../../nbs/01_data/04_long.ipynb #027d7e35
+# %% ../../nbs/01_data/04_long.ipynb #cac7ffc6
 def from_long(
     df: pd.DataFrame,
     id: str,
@@ -63,7 +63,7 @@ def from_long(
 ) -> Panel:
     """The work of `Panel.from_long`."""
     roles = {"id": id, "time": time, "alt": alt, "chosen": chosen, "available": available}
-    check_frame(df, roles | {"weights": weights})
+    df = check_frame(df, roles | {"weights": weights})
     keys = [id] if time is None else [id, time]
     position, labels = encode(df[alt])
     occasion = _occasions(df, id, time, position)

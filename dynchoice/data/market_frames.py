@@ -66,7 +66,7 @@ def _check_cells(markets: Markets, sizes: Floats, labels: pd.Index) -> None:
         "They must be fractions of a potential market that includes those who buy nothing.",
     )
 
-# %% ../../nbs/01_data/21_market_frames.ipynb #027d7e35
+# %% ../../nbs/01_data/21_market_frames.ipynb #13bbc665
 def from_long(
     df: pd.DataFrame,
     market: str | None,
@@ -84,7 +84,7 @@ def from_long(
         "quantity": quantity,
         "size": size if isinstance(size, str) else None,
     }
-    check_frame(df, keys | amounts)
+    df = check_frame(df, keys | amounts)
     if time is None:
         raise OptionError("Name the column of times with time=.")
     for name in filter(None, keys.values()):

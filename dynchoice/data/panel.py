@@ -37,7 +37,7 @@ def find_label(labels: Sequence[Any], label: Any, role: str) -> int:
             return candidates.index(wanted)
     raise OptionError(f"{role}={quoted(label)} is not among {listed(labels, 20)}.")
 
-# %% ../../nbs/01_data/00_panel.ipynb #b8da6df1
+# %% ../../nbs/01_data/00_panel.ipynb #5fc14cad
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Panel:
     """Repeated choices by households. Build one with `from_wide`, `from_long` or `read_panel`."""
@@ -69,6 +69,7 @@ class Panel:
         time: str | None = None,
         outside: Any = None,
         alternatives: Sequence[Any] | None = None,
+        attributes: Mapping[str, Any] | None = None,
         available: str | None = None,
         weights: str | None = None,
         gaps: str | None = None,
@@ -76,7 +77,9 @@ class Panel:
         """From one row for each occasion, with columns such as price.<alt> or price_<alt>."""
         from dynchoice.data.wide import from_wide
 
-        return from_wide(df, id, choice, time, outside, alternatives, available, weights, gaps)
+        return from_wide(
+            df, id, choice, time, outside, alternatives, attributes, available, weights, gaps
+        )
 
     @staticmethod
     def from_long(
@@ -95,6 +98,28 @@ class Panel:
         from dynchoice.data.long import from_long
 
         return from_long(df, id, time, alt, chosen, outside, available, weights, gaps)
+
+    @staticmethod
+    def from_transactions(
+        transactions: pd.DataFrame,
+        prices: pd.DataFrame,
+        *,
+        id: str = "id",
+        time: str = "time",
+        alt: str = "alt",
+        store: str | None = None,
+        quantity: str | None = None,
+        outside: Any = None,
+        several: str | None = None,
+        seed: int = 0,
+        weights: str | None = None,
+        gaps: str | None = None,
+    ) -> Panel:
+        """From a line for each item bought, and a row for each brand on offer at each time."""
+        from dynchoice.data.transactions import from_transactions
+
+        rule = (quantity, outside, several, seed)
+        return from_transactions(transactions, prices, id, time, alt, store, *rule, weights, gaps)
 
     def __len__(self) -> int:
         return len(self.choice)

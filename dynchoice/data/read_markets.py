@@ -8,30 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_markets']
 
-# %% ../../nbs/01_data/22_read_markets.ipynb #b75d29fc
+# %% ../../nbs/01_data/22_read_markets.ipynb #cc838ed3
 from ..core.errors import DataError, listed
 from .files import FilePath, read_table
 from .markets import Markets
-from .read_panel import INFER, _squeezed, _unify_case
+from .roles import INFER, infer, unify_case
 
-# %% ../../nbs/01_data/22_read_markets.ipynb #f76a5bdd
-_USUAL_NAMES = {
-    "market": "market marketid marketids store storeid city region state country",
-    "time": "time t week weekno date day month quarter year period",
-    "product": "product productid productids brand item upc sku title",
-    "share": "share shares marketshare",
-    "quantity": "quantity units sales sold volume move",
-    "size": "size marketsize potential population pop customers",
-}
-
-
-def _column_for(role: str, free: list[str]) -> str | None:
-    found = [name for name in free if _squeezed(name) in _USUAL_NAMES[role].split()]
-    if len(found) > 1:
-        raise DataError(f"Each of {listed(found)} could be the {role}. Name one with {role}=.")
-    return found[0] if found else None
-
-# %% ../../nbs/01_data/22_read_markets.ipynb #83bf3e05
+# %% ../../nbs/01_data/22_read_markets.ipynb #e8fc3680
 def read_markets(
     path: FilePath,
     *,
@@ -48,17 +31,14 @@ def read_markets(
     """Read market shares from a CSV, TSV, Excel, Stata or Parquet file."""
     df = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
     free = [n for n in df.columns if n not in (market, time, product, share, quantity, size)]
-    market = _column_for("market", free) if market is INFER else market
-    product = _column_for("product", free) if product is INFER else product
-    if (time := time or _column_for("time", free)) is None:
-        raise DataError(
-            f"No column looks like the time. Name one of {listed(free, 30)} with time=."
-        )
+    market = infer(free, "market") if market is INFER else market
+    product = infer(free, "product") if product is INFER else product
+    time = time or infer(free, "time", required=True)
     if share is None and quantity is None and size is None:
-        share = _column_for("share", free)
+        share = infer(free, "share")
     if share is None:
-        quantity = quantity or _column_for("quantity", free)
-        size = _column_for("size", free) if size is None else size
+        quantity = quantity or infer(free, "quantity")
+        size = infer(free, "size") if size is None else size
         if quantity is None or size is None:
             raise DataError(
                 f"Name the shares with share=, or the sales with quantity= and the potential "
@@ -66,7 +46,7 @@ def read_markets(
             )
     for name in (market, product):
         if name is not None and name in df.columns:
-            df = _unify_case(df, name)
+            df = unify_case(df, name)
     return Markets.from_long(
         df, market=market, time=time, product=product, share=share, quantity=quantity, size=size
     )

@@ -6,12 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['USUAL_NAMES', 'INFER', 'read_panel']
+__all__ = ['read_panel']
 
-# %% ../../nbs/01_data/11_read_panel.ipynb #95cbe645
+# %% ../../nbs/01_data/11_read_panel.ipynb #f23d476b
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,41 +19,9 @@ from ..core.errors import DataError, OptionError, listed, warn
 from .assembly import as_flags, encode
 from .files import FilePath, read_table
 from .panel import Panel
+from .roles import INFER, candidates, infer, unify_case
 
-# %% ../../nbs/01_data/11_read_panel.ipynb #0fcca6e6
-USUAL_NAMES = {
-    "id": "id hh hhid hid household householdid householdkey panid panelist panelistid customer "
-    "customerid consumer consumerid person personid pid individual respondent userid nr",
-    "time": "time t week weekno date day month quarter year period wave swave trip occasion "
-    "purchasedate timestamp",
-    "choice": "choice brand product alt alternative option chosen bought purchase chosenbrand "
-    "brandchoice brandbought y",
-    "alt": "alt alternative brand product option item choice",
-    "chosen": "chosen choice bought purchased purchase selected buy y",
-    "available": "available avail availability av instock",
-    "outside": "none nopurchase nobuy nothing outside outsidegood nochoice",
-}
-
-
-def _squeezed(name: Any) -> str:
-    return re.sub(r"[\W_]", "", str(name)).lower()
-
-
-def _candidates(names: Iterable[Any], role: str) -> list[Any]:
-    return [name for name in names if _squeezed(name) in USUAL_NAMES[role].split()]
-
-# %% ../../nbs/01_data/11_read_panel.ipynb #81fafe0e
-def _infer(names: Sequence[Any], role: str, *, required: bool) -> Any:
-    found = _candidates(names, role)
-    if len(found) > 1:
-        raise DataError(f"Each of {listed(found)} could be the {role}. Name one with {role}=.")
-    if required and not found:
-        raise DataError(
-            f"No column looks like the {role}. Name one of {listed(names, 30)} with {role}=."
-        )
-    return found[0] if found else None
-
-# %% ../../nbs/01_data/11_read_panel.ipynb #df181e65
+# %% ../../nbs/01_data/11_read_panel.ipynb #b58676a1
 def _is_mark(column: pd.Series) -> bool:
     try:
         as_flags(column)
@@ -64,32 +31,10 @@ def _is_mark(column: pd.Series) -> bool:
 
 
 def _is_long(df: pd.DataFrame) -> bool:
-    marks = [name for name in _candidates(df.columns, "chosen") if _is_mark(df[name])]
-    return any(alt != mark for mark in marks for alt in _candidates(df.columns, "alt"))
+    marks = [name for name in candidates(df.columns, "chosen") if _is_mark(df[name])]
+    return any(alt != mark for mark in marks for alt in candidates(df.columns, "alt"))
 
-# %% ../../nbs/01_data/11_read_panel.ipynb #56703f98
-def _folded(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-
-
-def _unify_case(df: pd.DataFrame, name: str) -> pd.DataFrame:
-    spellings = [label for label in df[name].value_counts().index if isinstance(label, str)]
-    best: dict[str, str] = {}
-    for label in spellings:
-        ending = re.compile(rf"[._]({re.escape(label)})$", re.IGNORECASE)
-        in_header = (found[1] for column in df.columns if (found := ending.search(str(column))))
-        best.setdefault(_folded(label), next(in_header, label))
-    changes = {s: best[_folded(s)] for s in spellings if s != best[_folded(s)]}
-    if not changes:
-        return df
-    if len(best) < len(spellings):
-        warn(f"In {name!r}, {listed(changes)} was read as {listed(changes.values())}.")
-    return df.assign(**{name: df[name].astype(object).replace(changes)})
-
-# %% ../../nbs/01_data/11_read_panel.ipynb #e2ba7ab3
-INFER: Any = ...
-
-
+# %% ../../nbs/01_data/11_read_panel.ipynb #c3a2dd27
 def read_panel(
     path: FilePath,
     *,
@@ -100,6 +45,7 @@ def read_panel(
     time: str | None = INFER,
     outside: Any = INFER,
     alternatives: Sequence[Any] | None = None,  # for wide data
+    attributes: Mapping[str, Any] | None = None,  # for wide data
     available: str | None = INFER,
     weights: str | None = None,
     gaps: str | None = None,
@@ -110,32 +56,38 @@ def read_panel(
     """Read a panel from a CSV, TSV, Excel, Stata or Parquet file."""
     df = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
     long = bool(alt or chosen) or (choice is None and _is_long(df))
-    if long and (choice is not None or alternatives is not None):
-        raise OptionError("choice and alternatives describe wide data; alt and chosen, long data.")
+    if long and (choice is not None or alternatives is not None or attributes):
+        raise OptionError(
+            "choice, alternatives and attributes describe wide data; alt and chosen, long data."
+        )
     free = [name for name in df.columns if name not in (id, choice, alt, chosen, time, weights)]
-    id = id or _infer(free, "id", required=True)
+    id = id or infer(free, "id", required=True)
     if time is INFER:
-        time = _infer(free, "time", required=False)
+        time = infer(free, "time")
         _warn_of_unused_dates(df, time)
     if long:
-        marks = [name for name in _candidates(free, "chosen") if _is_mark(df[name])]
-        chosen = chosen or _infer(marks or free, "chosen", required=True)
+        marks = [name for name in candidates(free, "chosen") if _is_mark(df[name])]
+        chosen = chosen or infer(marks or free, "chosen", required=True)
         free = [name for name in free if name != chosen]
-    label = alt or choice or _infer(free, "alt" if long else "choice", required=True)
+    label = alt or choice or infer(free, "alt" if long else "choice", required=True)
     if label in df.columns:
-        df = _unify_case(df, label)
+        df = unify_case(df, label)
         if outside is INFER:
-            outside = _infer(encode(df[label])[1], "outside", required=False)
+            outside = infer(encode(df[label])[1], "outside")
     if available is INFER:
         stems = (m[1] for name in free if (m := re.match(r"(in_stock|[^._]+)[._].", str(name))))
-        available = _infer(
-            free if long else list(dict.fromkeys(stems)), "available", required=False
-        )
+        available = infer(free if long else list(dict.fromkeys(stems)), "available")
     shared: dict[str, Any] = {"id": id, "time": time, "outside": outside, "available": available}
     if long and chosen:
         return Panel.from_long(df, alt=label, chosen=chosen, weights=weights, gaps=gaps, **shared)
     return Panel.from_wide(
-        df, choice=label, alternatives=alternatives, weights=weights, gaps=gaps, **shared
+        df,
+        choice=label,
+        alternatives=alternatives,
+        attributes=attributes,
+        weights=weights,
+        gaps=gaps,
+        **shared,
     )
 
 # %% ../../nbs/01_data/11_read_panel.ipynb #7ae09fe0

@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Stems', 'find_stems', 'from_wide', 'to_wide']
 
-# %% ../../nbs/01_data/03_wide.ipynb #8e01f3f4
-from collections.abc import Sequence
+# %% ../../nbs/01_data/03_wide.ipynb #9b45be49
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,6 +64,27 @@ def _find_alternatives(columns: Sequence[Any], chosen: list[Any], outside: Any) 
     by_text = dict(zip(texts, chosen, strict=True))
     return [by_text.get(text, text) for text in dict.fromkeys([*order, *texts])]
 
+# %% ../../nbs/01_data/03_wide.ipynb #d3af6371
+def _renamed(
+    df: pd.DataFrame, attributes: Mapping[str, Any], brands: list[Any], ordered: bool
+) -> pd.DataFrame:
+    names = []
+    for stem, columns in attributes.items():
+        if not isinstance(columns, Mapping):
+            if not ordered or isinstance(columns, str) or len(columns) != len(brands):
+                raise OptionError(
+                    f"The columns of {stem!r} must be a mapping from brands to columns or, if the "
+                    f"brands are numbered, a list with one for each of {listed(brands, 20)}."
+                )
+            columns = dict(zip(brands, columns, strict=True))
+        for label, column in columns.items():
+            names.append((column, f"{stem}.{brands[find_label(brands, label, 'attributes')]}"))
+    if absent := [column for column, _ in names if column not in df.columns]:
+        raise DataError(f"{listed(absent)} is not a column. There are {listed(df.columns, 30)}.")
+    if len(dict(names)) < len(names):
+        raise OptionError("attributes names one column twice.")
+    return df.rename(columns=dict(names))
+
 # %% ../../nbs/01_data/03_wide.ipynb #1f43b758
 def _attribute(df: pd.DataFrame, found: dict[str, Any], texts: list[str]) -> Values:
     absent = np.full(len(df), np.nan)
@@ -79,7 +100,7 @@ def _availability(df: pd.DataFrame, found: dict[str, Any], texts: list[str]) -> 
         available[:, texts.index(text)] = flags == 1
     return available
 
-# %% ../../nbs/01_data/03_wide.ipynb #64763478
+# %% ../../nbs/01_data/03_wide.ipynb #12facd82
 def from_wide(
     df: pd.DataFrame,
     id: str,
@@ -87,16 +108,22 @@ def from_wide(
     time: str | None,
     outside: Any,
     alternatives: Sequence[Any] | None,
+    attributes: Mapping[str, Any] | None,
     available: str | None,
     weights: str | None,
     gaps: str | None,
 ) -> Panel:
     """The work of `Panel.from_wide`."""
-    check_frame(df, {"id": id, "choice": choice, "time": time, "weights": weights})
-    others = [column for column in df.columns if column not in (id, choice, time)]
+    roles = {"id": id, "choice": choice, "time": time, "weights": weights}
+    df = check_frame(df, roles)
     codes, chosen = encode(df[choice])
     if not chosen:
         raise DataError(f"The choice column {choice!r} is empty.")
+    if attributes:
+        named = [label for label in alternatives or chosen if str(label) != str(outside)]
+        ordered = alternatives is not None or all(isinstance(label, int) for label in named)
+        df = check_frame(_renamed(df, attributes, named, ordered), roles)
+    others = [column for column in df.columns if column not in (id, choice, time)]
     labels = (
         _find_alternatives(others, chosen, outside) if alternatives is None else list(alternatives)
     )

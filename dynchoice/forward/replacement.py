@@ -85,7 +85,7 @@ class ReplacementResult(Result):
         self._need_convergence()
         return pd.Series(self._replacement, name="replacement", copy=True).rename_axis("state")
 
-# %% ../../nbs/05_forward/11_replacement.ipynb #c49388bf
+# %% ../../nbs/05_forward/11_replacement.ipynb #6bda73f7
 class ReplacementModel:
     """Optimal replacement with a linear cost of maintenance."""
 
@@ -101,7 +101,7 @@ class ReplacementModel:
         n_states: int = 90,
         discount: float = 0.9999,
     ) -> None:
-        check_frame(
+        df = check_frame(
             df, {"id": id, "state": state, "replace": replace, "increment": increment, "time": time}
         )
         check_count("n_states", n_states, least=2)
