@@ -30,7 +30,16 @@ import pandas as pd
 
 from ..core.errors import DataError, OptionError, check_option, listed, quoted, warn
 
-# %% ../../nbs/01_data/10_files.ipynb #19c1aeb0
+# %% ../../nbs/01_data/10_files.ipynb #fd18332f
+def _refuse_stray_bytes(raw: bytes) -> None:
+    """In a file that is mostly UTF-8, any other encoding would garble the sound letters."""
+    text = raw.decode("utf-8", "replace")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    if sound > 2 * text.count("\ufffd"):
+        line = text[: text.index("\ufffd")].count("\n") + 1
+        raise DataError(f"The file is UTF-8, but line {line} is in another encoding. Retype it.")
+
+
 def _decode(raw: bytes, encoding: str | None) -> str:
     marks = {
         codecs.BOM_UTF32_LE: "utf-32",
@@ -44,6 +53,7 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     except (UnicodeDecodeError, LookupError) as error:
         if known:
             raise DataError(f"The file cannot be read as {known}: {error}") from error
+        _refuse_stray_bytes(raw)
     from charset_normalizer import from_bytes
 
     guess = (

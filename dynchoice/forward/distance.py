@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FINE_GRID', 'recover_utilities', 'Moments', 'build_moments', 'distance_influence']
 
-# %% ../../nbs/05_forward/05_distance.ipynb #7980e6fa
-from dataclasses import dataclass, replace
+# %% ../../nbs/05_forward/05_distance.ipynb #997ed5eb
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import null_space
+from scipy.linalg import null_space, solve_triangular
 from scipy.special import softmax
 
 from ..core.arrays import Floats
@@ -68,7 +68,7 @@ def _beyond_own_prices(trips: Trips, contrasts: Any, whiten: Floats) -> Floats:
         raise IdentificationError("Too few price states can be compared. Try method='nfxp'.")
     return np.asarray(kept.T @ whiten)
 
-# %% ../../nbs/05_forward/05_distance.ipynb #4d69e88b
+# %% ../../nbs/05_forward/05_distance.ipynb #6e655a0f
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The distance criterion."""
@@ -79,13 +79,26 @@ class Moments:
     p: Floats  # smoothed frequencies
     contrasts: Any
     whiten: Floats  # the weight matrix is its cross-product
+    updated: bool = False  # whether the criterion weights each discount factor afresh
+    _seen: dict[float, float] = field(default_factory=dict, init=False)
 
-    def gaps(self, discount: float) -> Floats:
+    def gaps(self, discount: float, whiten: Floats | None = None) -> Floats:
         u = recover_utilities(self.trips, np.log(self.p), discount)
-        return np.asarray(self.whiten @ (self.contrasts @ u.ravel()))
+        return np.asarray(
+            (self.whiten if whiten is None else whiten) @ (self.contrasts @ u.ravel())
+        )
 
     def criterion(self, discount: float) -> float:
-        return float((self.gaps(discount) ** 2).sum())
+        if discount not in self._seen:
+            whiten = self.efficient(discount) if self.updated else None
+            self._seen[discount] = float((self.gaps(discount, whiten) ** 2).sum())
+        return self._seen[discount]
+
+    def efficient(self, discount: float) -> Floats:
+        """The weighting that makes the moments independent and standard."""
+        root = np.linalg.cholesky(self.variance(discount))
+        whiten = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
+        return _beyond_own_prices(self.trips, self.contrasts, whiten)
 
     def responses(self, discount: float) -> Floats:
         """How one more choice of each kind moves the unweighted moments."""
@@ -114,14 +127,14 @@ class Moments:
 
 FINE_GRID = np.append(np.linspace(0, 0.98, 99), 1 - np.geomspace(0.015, 1 - HIGHEST, 12))
 
-# %% ../../nbs/05_forward/05_distance.ipynb #5ad72d08
+# %% ../../nbs/05_forward/05_distance.ipynb #3444225d
 def build_moments(trips: Trips, weights: Floats, weighting: str, smoothing: float) -> Moments:
     """The criterion for one set of household weights."""
     n_states, width = trips.law.next.shape
     shape = (len(trips.prices.centres), n_states, width)
-    if np.prod(shape) > 5000:
+    if np.prod(shape) > 3000:
         raise TooLargeError(
-            f"{np.prod(shape):,} frequencies are over the limit of 5,000. Pool brands."
+            f"{np.prod(shape):,} frequencies are over the limit of 3,000. Pool brands."
         )
     target = (
         (trips.price_state * n_states + trips.loyalty_state)[:, None] * width + np.arange(width)
@@ -137,12 +150,15 @@ def build_moments(trips: Trips, weights: Floats, weighting: str, smoothing: floa
     weigh = partial(_beyond_own_prices, trips, contrasts)
     whiten = weigh(np.eye(contrasts.shape[0]))
     moments = Moments(trips, counts, size, smoothed / size, contrasts, whiten)
-    if weighting != "identity":
-        moments = replace(moments, whiten=weigh(np.diag(np.diag(moments.variance(0.0)) ** -0.5)))
     if weighting == "optimal":
-        root = np.linalg.cholesky(moments.variance(moments.minima()[0]))
-        moments = replace(moments, whiten=weigh(np.linalg.inv(root)))
-    return moments
+        moments = replace(moments, updated=True)
+    elif weighting != "identity":
+        moments = replace(moments, whiten=weigh(np.diag(np.diag(moments.variance(0.0)) ** -0.5)))
+    if weighting not in ("optimal", "two-step"):
+        return moments
+    final = replace(moments, whiten=moments.efficient(moments.minima()[0]))
+    final._seen.update(moments._seen if moments.updated else {})
+    return final
 
 # %% ../../nbs/05_forward/05_distance.ipynb #19db778c
 def distance_influence(moments: Moments, discount: float, weights: Floats) -> tuple[Floats, float]:

@@ -165,7 +165,7 @@ def _with_cautions(fit: DiscountResult) -> DiscountResult:
         )
     return replace(fit, notes=(*fit.notes, *notes))
 
-# %% ../../nbs/05_forward/10_model.ipynb #29eff357
+# %% ../../nbs/05_forward/10_model.ipynb #bd9d4bb0
 class ForwardLookingLogit:
     """Logit with loyalty, for buyers who take account of the loyalty that they build."""
 
@@ -234,7 +234,7 @@ class ForwardLookingLogit:
     def _fit_distance(
         self, weighting: str, smoothing: float, options: FitOptions
     ) -> DistanceResult:
-        check_option("weighting", weighting, ["optimal", "diagonal", "identity"])
+        check_option("weighting", weighting, ["optimal", "two-step", "diagonal", "identity"])
         if self._discount is not None or self._trips.law.outside is None or not smoothing > 0:
             raise OptionError(
                 "method='distance' needs discount=None, a no-purchase choice and smoothing above 0."
@@ -267,7 +267,7 @@ class ForwardLookingLogit:
         self,
         *,
         method: str = "nfxp",  # or "mpec", or "distance"
-        weighting: str | None = None,  # for distance: "optimal" (default), "diagonal", "identity"
+        weighting: str | None = None,  # for distance: "optimal", "two-step", "diagonal", "identity"
         smoothing: float | None = None,  # for distance: extra trips in each state; 1 by default
         cov: str = "cluster",
         resamples: int | None = None,

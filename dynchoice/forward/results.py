@@ -228,7 +228,7 @@ class ForwardResult(DiscountResult):
         check_count("seed", seed, least=0)
         return _simulate(self.trips, self.groups, self._phis(), seed)
 
-# %% ../../nbs/05_forward/09_results.ipynb #fc44682c
+# %% ../../nbs/05_forward/09_results.ipynb #4e8c1ef0
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class DistanceResult(DiscountResult):
     """A fit by minimum distance."""
@@ -248,11 +248,15 @@ class DistanceResult(DiscountResult):
         ).rename_axis("discount")
 
     def overidentification_test(self) -> TestResult:
-        """The test that one discount factor satisfies all the restrictions, for independent trips."""
+        """The test that one discount factor meets all the restrictions, for independent trips."""
         df = sum(len(moments.whiten) - 1 for moments in self.moments)
-        if self.weighting != "optimal" or not df or np.ptp(self.trips.design.panel.weights):
+        if (
+            self.weighting not in ("optimal", "two-step")
+            or not df
+            or np.ptp(self.trips.design.panel.weights)
+        ):
             raise OptionError(
-                "This test needs the optimal weighting, several moments and no sampling weights."
+                "This test needs efficient weighting, several moments and no sampling weights."
             )
         stat = sum(
             m.criterion(g.estimate.values[0])
