@@ -11,6 +11,7 @@ _PUBLIC = {
     "bounds": ["assumptions"],
     "bounds.model": ["LoyaltyBounds"],
     "bounds.older_tests": ["markov_order_test", "runs_test"],
+    "core.checkpoints": ["checkpoint"],
     "core.compare": ["compare"],
     "core.errors": [
         "ConvergenceWarning",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .bounds.model import LoyaltyBounds as LoyaltyBounds
     from .bounds.older_tests import markov_order_test as markov_order_test
     from .bounds.older_tests import runs_test as runs_test
+    from .core.checkpoints import checkpoint as checkpoint
     from .core.compare import compare as compare
     from .core.errors import ConvergenceWarning as ConvergenceWarning
     from .core.errors import DataError as DataError

@@ -6,17 +6,20 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Outcome', 'Statistic', 'replicate', 'resample_counts', 'bootstrap']
+__all__ = ['Outcome', 'Statistic', 'spread', 'replicate', 'resample_counts', 'bootstrap']
 
-# %% ../../nbs/00_core/07_resampling.ipynb #42aa17a2
+# %% ../../nbs/00_core/07_resampling.ipynb #4449f5fa
 import numbers
-from collections.abc import Callable
+import pickle
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Floats
+from .checkpoints import LOG_PATHS, Log, unlogged
 from dynchoice.core.errors import (
     ConvergenceWarning,
     IdentificationError,
@@ -25,10 +28,41 @@ from dynchoice.core.errors import (
     warn,
 )
 
-# %% ../../nbs/00_core/07_resampling.ipynb #1775b339
+# %% ../../nbs/00_core/07_resampling.ipynb #074e120c
 Outcome = TypeVar("Outcome")
 
 
+def _on_cluster(task: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    import numba
+    from joblib import parallel_config
+
+    numba.set_num_threads(1)
+    with parallel_config(backend="sequential"):
+        return task(*arguments)
+
+# %% ../../nbs/00_core/07_resampling.ipynb #847c7009
+def spread(
+    task: Callable[..., Outcome], arguments: Iterable[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[Outcome]:
+    """The task's outcome for each set of arguments, in order."""
+    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
+
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise OptionError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}.")
+    client, runner = getattr(get_active_backend()[0], "client", None), unlogged
+    if client is not None and effective_n_jobs(n_jobs) != 1:
+        import cloudpickle
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            task = client.submit(pickle.loads, cloudpickle.dumps(task), pure=False)
+        runner = _on_cluster
+    calls = (delayed(runner)(task, *each) for each in arguments)
+    outcomes: Iterator[Outcome] = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    return outcomes
+
+# %% ../../nbs/00_core/07_resampling.ipynb #d138c548
 def replicate(
     task: Callable[[np.random.Generator], Outcome],
     times: int,
@@ -38,15 +72,17 @@ def replicate(
     progress: str | None = None,  # the progress bar's label, or None for no bar
 ) -> list[Outcome]:
     """Run a random task many times, and return the outcomes in order."""
-    from joblib import Parallel, delayed
     from tqdm import tqdm
 
     check_count("seed", seed, least=0)
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise OptionError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}.")
-    calls = (delayed(task)(rng) for rng in np.random.default_rng(seed).spawn(times))
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
-    return list(tqdm(outcomes, progress, times, leave=False, delay=2, disable=progress is None))
+    check_count("times", times, least=0)
+    paths = LOG_PATHS.get()
+    log = None if paths is None else Log(next(paths), (task, seed))
+    done = [] if log is None else log.outcomes[:times]
+    outcomes = spread(task, zip(np.random.default_rng(seed).spawn(times)[len(done) :]), n_jobs)
+    outcomes = outcomes if log is None else map(log.add, outcomes)
+    shown = {"initial": len(done), "leave": False, "delay": 2, "disable": progress is None}
+    return [*done, *tqdm(outcomes, progress, times, **shown)]
 
 # %% ../../nbs/00_core/07_resampling.ipynb #611b58b0
 def resample_counts(n_households: int, rng: np.random.Generator) -> Floats:

@@ -6,16 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FilePath', 'read_table']
+__all__ = ['read_table']
 
-# %% ../../nbs/01_data/10_files.ipynb #311315f2
+# %% ../../nbs/01_data/10_files.ipynb #80515065
 import bz2
 import codecs
 import csv
 import gzip
 import io
 import lzma
-import os
 import re
 import struct
 import zipfile
@@ -24,11 +23,11 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
 from ..core.errors import DataError, OptionError, check_option, listed, quoted, warn
+from ..core.output import FilePath
 
 # %% ../../nbs/01_data/10_files.ipynb #fd18332f
 def _refuse_stray_bytes(raw: bytes) -> None:
@@ -195,8 +194,7 @@ def _read_bytes(
     df = df.reset_index() if any(df.index.names) else df
     return df.replace("", None)  # Stata has no other way to write missing text
 
-# %% ../../nbs/01_data/10_files.ipynb #5cf17acc
-FilePath: TypeAlias = str | os.PathLike[str]
+# %% ../../nbs/01_data/10_files.ipynb #cc25d2a9
 _UNPACK = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
 _KINDS = {
     ".xlsx": "Excel",

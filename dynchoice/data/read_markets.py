@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_markets']
 
-# %% ../../nbs/01_data/22_read_markets.ipynb #cc838ed3
+# %% ../../nbs/01_data/22_read_markets.ipynb #9d03aaf1
 from ..core.errors import DataError, listed
-from .files import FilePath, read_table
+from ..core.output import FilePath
+from .files import read_table
 from .markets import Markets
 from .roles import INFER, infer, unify_case
 

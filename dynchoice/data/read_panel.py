@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_panel']
 
-# %% ../../nbs/01_data/11_read_panel.ipynb #f23d476b
+# %% ../../nbs/01_data/11_read_panel.ipynb #b7046e33
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,8 +16,9 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import DataError, OptionError, listed, warn
+from ..core.output import FilePath
 from .assembly import as_flags, encode
-from .files import FilePath, read_table
+from .files import read_table
 from .panel import Panel
 from .roles import INFER, candidates, infer, unify_case
 

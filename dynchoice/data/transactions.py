@@ -8,13 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['from_transactions', 'read_transactions']
 
-# %% ../../nbs/01_data/15_transactions.ipynb #5e4b5946
+# %% ../../nbs/01_data/15_transactions.ipynb #70cdf7ad
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from .roles import INFER, candidates, folded, infer, unify_case
 
 from ..core.arrays import Bools, Ints
 from dynchoice.core.errors import (
@@ -26,9 +25,11 @@ from dynchoice.core.errors import (
     listed,
     warn,
 )
+from ..core.output import FilePath
 from .assembly import check_frame, encode
-from .files import FilePath, read_table
+from .files import read_table
 from .panel import Panel
+from .roles import INFER, candidates, folded, infer, unify_case
 from .time import parse_times
 
 # %% ../../nbs/01_data/15_transactions.ipynb #5fc52ca8
