@@ -113,7 +113,7 @@ def _apply(transition: Floats, own: Floats, discount: float, x: Floats, out: Flo
         for k in range(len(level)):
             rows[row, k] = given[row, k] - rows[row, k] + level[k]
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #9a4f3c14
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #e858f826
 @kernel
 def _iterate(
     transition: Floats, own: Floats, discount: float, b: Floats, accuracy: float
@@ -129,7 +129,7 @@ def _iterate(
         alpha = rho / (b @ v)
         r -= alpha * v
         _apply(transition, own, discount, r, t)
-        omega = (t @ r) / max(t @ t, 1e-300)
+        omega = (t @ r) / (t @ t + 1e-300)
         x += alpha * p + omega * r
         r -= omega * t
         rho, before = b @ r, rho
@@ -202,7 +202,7 @@ def solve_bellman(
         raise DynchoiceError("The Bellman equation could not be solved: utilities are too extreme.")
     return w
 
-# %% ../../nbs/02_dynamics/02_bellman.ipynb #6459f1f1
+# %% ../../nbs/02_dynamics/02_bellman.ipynb #12f64f69
 def log_sums(world: Surroundings, w: Floats) -> tuple[Floats, Floats]:
     """One household's value of each regime and state, and its mean choice probabilities."""
     value, mean_p = np.empty(w.shape[:2]), np.empty_like(w)
@@ -222,7 +222,7 @@ def continuation_slopes(world: Surroundings, w: Floats, discount: float, flow: F
     scaled = np.ascontiguousarray(b / size)
     slopes = size * _relative_solve(world, mean_probabilities(world, w), discount, scaled, 1e-13)
     ahead = (discount * world.transition @ slopes.reshape(len(w), -1)).reshape(flow.shape)
-    return (world.moves.reshape(-1, w.shape[1]) @ ahead).reshape(*w.shape, -1)
+    return np.reshape(world.moves.reshape(-1, w.shape[1]) @ ahead, (*w.shape, -1))
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #b3a999d2
 def long_run(world: Surroundings, w: Floats, regimes: Floats) -> Floats:

@@ -78,7 +78,7 @@ def demand_path(
         states = moves.T @ (chance * np.tensordot(flows, law.moves) + (1 - chance) * states)
     return np.array(path)
 
-# %% ../../nbs/05_forward/06_demand.ipynb #6bb8f599
+# %% ../../nbs/05_forward/06_demand.ipynb #1c943b8c
 def swayed(w: Floats, loyalty: float) -> Floats:
     """For each row of brand values, each brand's probability of being bought out of loyalty."""
     others = logsumexp(np.where(np.eye(w.shape[1], dtype=bool), -np.inf, w[:, None]), axis=2)
@@ -93,4 +93,4 @@ def swayed_purchases(trips: Trips, phi: Floats, weights: Floats) -> Floats:
         - trips.x[..., k] * phi[k]
         + plan(trips, phi)[2][trips.price_state, trips.loyalty_state]
     )
-    return trips.totals(weights)[:, brands].sum(axis=1) @ swayed(v[:, brands], phi[k])
+    return np.asarray(trips.totals(weights)[:, brands].sum(axis=1) @ swayed(v[:, brands], phi[k]))

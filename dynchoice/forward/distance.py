@@ -34,7 +34,7 @@ def recover_utilities(trips: Trips, log_p: Floats, discount: float) -> Floats:
     )
     return np.asarray(log_p - waits[..., None] - value[..., trips.law.next] + value[..., None])
 
-# %% ../../nbs/05_forward/05_distance.ipynb #2e02783d
+# %% ../../nbs/05_forward/05_distance.ipynb #9b49eff8
 def _contrasts(trips: Trips, visits: Floats) -> Any:
     """A sparse matrix that takes utilities to their differences within groups."""
     law, own, pairs = trips.law, trips.prices.own, []
@@ -44,7 +44,7 @@ def _contrasts(trips: Trips, visits: Floats) -> Any:
         busy = busy[np.argsort(-visits[busy, s], kind="stable")]
         for j in law.last[law.last != last] if own is not None else ():
             first: dict[int, int] = {}
-            partners = [(z, first.setdefault(np.asarray(own)[z, j], z)) for z in busy]
+            partners = [(z, first.setdefault(np.asarray(own)[z, j], z)) for z in busy.tolist()]
             pairs += [place[[z, other], s, j] for z, other in partners if z != other]
     if not pairs:
         raise IdentificationError(
@@ -68,7 +68,7 @@ def _beyond_own_prices(trips: Trips, contrasts: Any, whiten: Floats) -> Floats:
         raise IdentificationError("Too few price states can be compared. Try method='nfxp'.")
     return np.asarray(kept.T @ whiten)
 
-# %% ../../nbs/05_forward/05_distance.ipynb #6e655a0f
+# %% ../../nbs/05_forward/05_distance.ipynb #0c883975
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The distance criterion."""
@@ -118,7 +118,9 @@ class Moments:
 
         values = np.pad([self.criterion(b) for b in FINE_GRID], 1, constant_values=np.inf)
         found = []
-        for k in np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])):
+        for k in np.flatnonzero(
+            (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
+        ).tolist():
             ends = FINE_GRID[max(k - 1, 0)], FINE_GRID[min(k + 1, len(FINE_GRID) - 1)]
             inner = minimize_scalar(self.criterion, bounds=ends, options={"xatol": 1e-9}).x
             found.append(float(min([*ends, inner], key=self.criterion)))

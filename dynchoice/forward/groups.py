@@ -23,7 +23,7 @@ from ..core.errors import DataError, IdentificationError, OptionError
 from ..core.estimation import Estimate, FitOptions
 from .trips import Trips
 
-# %% ../../nbs/05_forward/07_groups.ipynb #1fa11b36
+# %% ../../nbs/05_forward/07_groups.ipynb #8c8dce8b
 def household_moments(trips: Trips, demographics: Sequence[str]) -> Floats:
     """Each household's share of trips with each choice, and the mean of each further column."""
     design, panel = trips.design, trips.design.panel
@@ -57,11 +57,10 @@ def cluster(moments: Floats, counts: Floats, groups: int, seed: int) -> Ints:
     label = vq(
         moments / unit, min(runs, key=lambda centres: (vq(sample / unit, centres)[1] ** 2).sum())
     )[0]
-    return np.argsort(np.argsort(-np.bincount(label, counts, groups), kind="stable"))[label].astype(
-        np.int64
-    )
+    rank = np.argsort(np.argsort(-np.bincount(label, counts, groups), kind="stable"))
+    return np.asarray(rank[label], dtype=np.int64)
 
-# %% ../../nbs/05_forward/07_groups.ipynb #03937134
+# %% ../../nbs/05_forward/07_groups.ipynb #cd82d63f
 @dataclass(frozen=True, eq=False)
 class Group:
     """Some households and their estimates."""
@@ -88,13 +87,13 @@ def _fit_each(fit: FitOne, label: Ints, weights: Floats) -> list[Group]:
 def group_shares(groups: Sequence[Group]) -> Floats:
     """Each group's share of the households."""
     sizes = np.array([group.weights.sum() for group in groups])
-    return sizes / float(sizes.sum())
+    return np.asarray(sizes / sizes.sum())
 
 
 def _mean(groups: Sequence[Group]) -> Floats:
-    return group_shares(groups) @ np.array([group.estimate.values for group in groups])
+    return np.asarray(group_shares(groups) @ [group.estimate.values for group in groups])
 
-# %% ../../nbs/05_forward/07_groups.ipynb #604a43cd
+# %% ../../nbs/05_forward/07_groups.ipynb #55f9ac8f
 def _regrouped_mean(
     fit: FitOne, moments: Floats, weights: Floats, n_groups: int, seed: int, counts: Floats
 ) -> Floats | None:
@@ -113,7 +112,9 @@ def fit_groups(
         raise OptionError("With groups, use cov='bootstrap' or cov='cluster'.")
     present, moments = np.diff(trips.design.offsets) > 0, household_moments(trips, demographics)
     weights = trips.design.panel.weights * present
-    groups = _fit_each(fit, cluster(moments, 1.0 * present, n_groups, options.seed), weights)
+    groups = _fit_each(
+        fit, cluster(moments, present.astype(float), n_groups, options.seed), weights
+    )
     mean, first, replicates = _mean(groups), groups[0].estimate, None
     converged = all(group.estimate.converged for group in groups)
     influence, covariance = None, np.full_like(first.covariance, np.nan)

@@ -24,7 +24,7 @@ from ..core.optimize import Optimum, jacobian, maximize
 from .trips import Trips
 from .values import cell_terms, total_terms
 
-# %% ../../nbs/05_forward/03_profile.ipynb #11e387b5
+# %% ../../nbs/05_forward/03_profile.ipynb #db021bef
 HIGHEST = 0.9999
 GRID = (0.0, 0.5, 0.8, 0.95, 0.99, HIGHEST)
 
@@ -71,7 +71,7 @@ class Profile:
             max_iterations=self.max_iterations,
         )
         _, gradient, information = next(reversed(seen.values()))
-        drift = -np.linalg.solve(information[:-1, :-1], information[:-1, -1])
+        drift = -np.linalg.solve(information[:-1, :-1], information[:-1, -1]).astype(float)
         # This removes what is left of the tastes' gradient, to first order.
         slope, phi = float(gradient[-1] + drift @ gradient[:-1]), np.append(found.theta, discount)
         self.points[discount] = ProfilePoint(phi, found.value, slope, drift, found.converged)

@@ -56,7 +56,7 @@ def _evaluate(counts: Any, moves: Floats, discount: float, theta: Floats) -> tup
     log_p, slopes = _state_terms(moves, discount, theta)
     return counts @ log_p.ravel(), counts @ slopes.reshape(-1, 2)
 
-# %% ../../nbs/05_forward/11_replacement.ipynb #3e70e32f
+# %% ../../nbs/05_forward/11_replacement.ipynb #d771ecfa
 def _whole_numbers(column: pd.Series, below: float) -> Ints:
     values = pd.to_numeric(column, errors="coerce").to_numpy(float)
     if (bad := ~((values >= 0) & (values < below) & (values == np.floor(values)))).any():
@@ -64,7 +64,7 @@ def _whole_numbers(column: pd.Series, below: float) -> Ints:
             f"{column.name!r} must be a whole number from 0 to {below - 1:g}: see rows "
             f"{listed(column.index[bad])}."
         )
-    return values.astype(np.int64)
+    return np.asarray(values, dtype=np.int64)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
