@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['BLOCK', 'Resampling', 'Tester', 'testing', 'hypothesis_test', 'Region', 'region']
+__all__ = ['BLOCK', 'FAR', 'Resampling', 'Tester', 'testing', 'hypothesis_test', 'Region', 'region']
 
 # %% ../../nbs/04_bounds/06_inference.ipynb #9ee5d153
 import math
@@ -83,8 +83,9 @@ class Resampling(NamedTuple):
         ):
             raise OptionError(f"search must be None or a number from 0 up, not {self.search!r}.")
 
-# %% ../../nbs/04_bounds/06_inference.ipynb #3095c3e4
+# %% ../../nbs/04_bounds/06_inference.ipynb #180e702f
 BLOCK = 20
+FAR = 0.1  # a basis from a value further off than this is slower than a fresh start
 
 
 class Tester:
@@ -96,11 +97,14 @@ class Tester:
         draw = partial(_resample, histories, how.method)
         self.resamples = np.array(replicate(draw, how.resamples, seed=how.seed, n_jobs=how.n_jobs))
         self.bases: list[Basis | None] = [None] * how.resamples
+        self.last_value = math.inf
         share = _subsample_size(histories) / len(histories.weights)
         self.scale = 1.0 if how.method == "cns" else math.sqrt(share)
 
-    def draws(self, value: float | None, size: int) -> tuple[float, Floats]:
-        """The statistic and its first draws. These are skipped if they cannot matter."""
+    def draws(
+        self, value: float | None, size: int, enough: float = math.inf
+    ) -> tuple[float, Floats]:
+        """The statistic and its first draws. Those that cannot matter are left at zero."""
         from joblib import Parallel, delayed
 
         program, how = self.program, self.how
@@ -116,13 +120,18 @@ class Tester:
         else:
             family = near_best_fit(program, value, (1 + how.search) * statistic)
         blocks = [slice(k, min(k + BLOCK, size)) for k in range(0, size, BLOCK)]
-        calls = (delayed(solve_draws)(family, self.resamples[b], self.bases[b]) for b in blocks)
-        draws = np.empty(size)
-        outcomes = Parallel(n_jobs=how.n_jobs, return_as="generator")(calls)
-        for block, outcome in zip(blocks, outcomes, strict=True):
-            draws[block], self.bases[block] = zip(*outcome, strict=True)
+        if value is not None:
+            if abs(value - self.last_value) > FAR:
+                self.bases = [None] * how.resamples
+            self.last_value = value
+        draws = np.zeros(size)
+        needed = (b for b in blocks if np.sum(self.scale * draws >= statistic) < enough)
+        calls = (delayed(solve_draws)(family, self.resamples[b], self.bases[b]) for b in needed)
+        for k, outcome in enumerate(Parallel(n_jobs=how.n_jobs, return_as="generator")(calls)):
+            draws[blocks[k]], self.bases[blocks[k]] = zip(*outcome, strict=True)
+            self.solved += len(outcome)
             self.bar.update(len(outcome))
-        self.solved, self.failed = self.solved + size, self.failed + int(np.isnan(draws).sum())
+        self.failed += int(np.isnan(draws).sum())
         return statistic, self.scale * np.where(np.isnan(draws), math.inf, draws)
 
 # %% ../../nbs/04_bounds/06_inference.ipynb #ae2b1fca
@@ -153,7 +162,7 @@ def hypothesis_test(
     pval = (1 + np.sum(draws >= statistic - ROUNDING)) / (1 + how.resamples)
     return TestResult(null, program.histories.root_n * statistic, float(pval))
 
-# %% ../../nbs/04_bounds/06_inference.ipynb #e63750ef
+# %% ../../nbs/04_bounds/06_inference.ipynb #fc79bfe3
 def _edge(
     tester: Tester, level: float, size: int, bracket: list[float], start: float, tolerance: float
 ) -> float:
@@ -165,7 +174,8 @@ def _edge(
             break
         near, far = sorted([inside + side * tolerance / 2, outside - side * tolerance / 2])
         value = min(max(value, near), far)
-        statistic, draws = tester.draws(value, size)
+        closes = abs(outside - value) <= tolerance  # the search ends if this value is accepted
+        statistic, draws = tester.draws(value, size, rank if closes else math.inf)
         gap = statistic - float(np.sort(draws)[-rank]) - ROUNDING
         inside, outside = (value, outside) if gap <= 0 else (inside, value)
         onward = side if gap <= 0 else -side

@@ -148,14 +148,15 @@ class Basis:
         basis.col_status, basis.row_status = ([statuses[k] for k in s.tolist()] for s in state)
         basis.valid, basis.alien = True, False
 
-# %% ../../nbs/04_bounds/05_resampled.ipynb #99383bc8
+# %% ../../nbs/04_bounds/05_resampled.ipynb #5219ebbe
 def _load(program: LinearProgram) -> Any:
     import highspy
 
     highs: Any = highspy.Highs()
     matrix, n = program.matrix, len(program.cost)
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex is cheap to restart
+    # Devex pricing is cheap to restart; steepest edge halves the pivots of a large program.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1 if n < 2 * SMALL else 2)
     highs.addVars(n, program.floor, np.full(n, math.inf))
     highs.changeColsCost(n, np.arange(n), program.cost)
     limits = (MASS * program.lower, MASS * program.upper)
@@ -166,7 +167,7 @@ def _load(program: LinearProgram) -> Any:
 def _run(highs: Any, warm: bool) -> float:
     """The optimum: infinite if infeasible, NaN on failure. A stalled simplex gives way."""
     for method in ("simplex", "ipm") if warm else ("ipm", "simplex"):
-        patience = 2 * highs.getNumRow() + 1000 if warm and method == "simplex" else 10**6
+        patience = highs.getNumRow() // 2 + 1000 if warm and method == "simplex" else 10**6
         highs.setOptionValue("simplex_iteration_limit", patience)
         highs.setOptionValue("solver", method)
         highs.run()
