@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from dynchoice.fixed_effects.counterfactuals import TypesResult
     from dynchoice.fixed_effects.effect_bounds import EffectBounds, Target
 
-# %% ../../nbs/03_fixed_effects/08_result.ipynb #0c22e57e
+# %% ../../nbs/03_fixed_effects/08_result.ipynb #c56fd030
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FixedEffectsResult(Result):
     """A fit by conditional likelihood."""
@@ -42,7 +42,7 @@ class FixedEffectsResult(Result):
 
     def effect_bounds(
         self,
-        target: Target,  # "probability", "effect", "long-run share", "loyalty share" or a function
+        target: Target,  # "probability", "effect", "long-run share", "loyalty gain" or a function
         brand: Any = None,
         *,
         last: Any = None,  # the brand bought last, for "probability" and "effect"
