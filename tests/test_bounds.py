@@ -313,6 +313,26 @@ def test_bad_probabilities(data):
         dc.LoyaltyBounds(data, **NONE)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda df: df[df["id"] == 0], "Only one household has 4 purchases"),
+        (lambda df: df.assign(choice="a"), "buy only 'a'"),
+        (lambda df: df.replace({"choice": {"c": "b"}}), "buys 'c'"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Nobody chooses")
+def test_degenerate_panels(change, message):
+    with pytest.raises(dc.DataError, match=message):
+        dc.LoyaltyBounds(dc.Panel.from_wide(change(purchases())), 3)
+
+
+@pytest.mark.filterwarnings("ignore:Nobody chooses")
+def test_the_report_passes_over_a_brand_that_nobody_buys():
+    panel = dc.Panel.from_wide(purchases().replace({"choice": {"c": "b"}}))
+    assert sorted(bounds_section(panel).summary.table.index) == ["a", "b"]
+
+
 def test_ten_brands_need_keep_but_reach_the_report():
     panel = dc.Panel.from_wide(purchases(brands="abcdefghij")[["id", "t", "choice"]], time="t")
     with pytest.raises(dc.TooLargeError, match="keep="):

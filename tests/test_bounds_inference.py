@@ -124,6 +124,12 @@ def test_older_tests_keep_their_size_under_taste_and_see_loyalty():
 
 
 @pytest.mark.parametrize("test", [dc.runs_test, dc.markov_order_test])
+def test_older_tests_need_a_switch(test):
+    with pytest.raises(dc.IdentificationError, match="No household"):
+        test(panel_of(np.array([[0] * 4, [1] * 4])))
+
+
+@pytest.mark.parametrize("test", [dc.runs_test, dc.markov_order_test])
 def test_older_tests_refuse_changing_availability(test):
     df = pd.DataFrame({"id": 1, "choice": [*"abab"], "on.a": 1, "on.b": [0, 1, 1, 1]})
     with pytest.raises(dc.DataError, match="brands on offer change"):

@@ -87,3 +87,31 @@ def test_a_gap_splits_a_history_in_two():
     df = purchases(periods=13).query("t != 7")
     split = dc.Panel.from_wide(df.assign(id=2 * df.id + (df.t > 7)))
     assert loyalty(dc.Panel.from_wide(df, time="t", gaps="break")) == pytest.approx(loyalty(split))
+
+
+PRICES = ["price.a", "price.b", "price.c"]
+
+
+@pytest.mark.filterwarnings("ignore:Nobody chooses")
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda df: df.assign(id=1, t=range(len(df))), "fewer than two households"),
+        (lambda df: df.assign(choice="a"), "ever switches"),
+        (lambda df: df.assign(choice=df[PRICES].idxmin(axis=1).str[-1]), "predicted perfectly"),
+        (lambda df: df.assign(**dict.fromkeys(PRICES, 1.0)), "'price' is absorbed"),
+    ],
+)
+def test_degenerate_panels(change, message):
+    with pytest.raises(dc.IdentificationError, match=message):
+        dc.FixedEffectsLogit(dc.Panel.from_wide(change(purchases(60))), "price").fit()
+
+
+@pytest.mark.filterwarnings("ignore:Nobody chooses")
+def test_a_brand_that_nobody_buys_leaves_loyalty_alone_and_has_no_averages():
+    df = purchases().replace({"choice": {"c": "b"}})
+    fit = dc.FixedEffectsLogit(panel := dc.Panel.from_wide(df)).fit()
+    assert loyalty(panel) == pytest.approx(loyalty(dc.Panel.from_wide(df.drop(columns="price.c"))))
+    for ask in (fit.average_effects, fit.fit_types, lambda: fit.effect_bounds("loyalty gain", "a")):
+        with pytest.raises(dc.IdentificationError, match="Nobody chooses 'c'"):
+            ask()

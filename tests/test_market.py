@@ -101,7 +101,8 @@ def test_ar1_errors_are_nonlinear_least_squares():
 @pytest.mark.parametrize("on_sale", [1, 0.85])
 @pytest.mark.parametrize("habit", [-4, 0, 2, 8])
 def test_exact_is_exact_without_shocks(habit, on_sale):
-    fit = model(sales(habit, shock_sd=0, on_sale=on_sale).query("time != 30")).fit()
+    with pytest.warns(dc.DataWarning, match="predicts the shares perfectly"):
+        fit = model(sales(habit, shock_sd=0, on_sale=on_sale).query("time != 30")).fit()
     assert_allclose(fit.params, [-1.5, 0.4, habit], atol=2e-6)
 
 
@@ -181,6 +182,7 @@ def test_static_elasticities_and_markups_have_their_closed_forms():
     assert_allclose(owned["c"], 1 / (alpha[2] * (1 - s[2])), rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:The model predicts the shares perfectly")
 def test_effects_allow_for_the_customers_of_a_product_that_left():
     df = sales(2, on_sale=0.8, shock_sd=0)
     sizes = df.query("market == 0").groupby("time").size()

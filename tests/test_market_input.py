@@ -67,6 +67,11 @@ def test_bad_data(df, keywords, message):
         (DF, {}, {"search": (3, 1)}, "rising pair"),
         (DF, {}, {"method": "static", "lag_instruments": "regressors"}, "does not apply"),
         (DF.query("market == 0"), {}, {"cov": "cluster"}, "single cluster"),
+        (DF.assign(price=1.0), {}, {}, "'price' cannot be told apart"),
+        (DF.assign(share=0.1), {}, {}, "'habit' cannot be told apart"),
+        (DF.assign(share=0.1), {}, {"method": "static"}, "shares do not vary"),
+        (DF.assign(share=0.1), {"absorb": None}, {"method": "lagged"}, "shares do not vary"),
+        (sales(0, shock_sd=0), {"formula": "v"}, {"method": "ar1_errors"}, "perfectly"),
     ],
 )
 def test_bad_models(df, model, fit, message):

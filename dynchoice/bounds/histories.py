@@ -107,7 +107,24 @@ def covariate_values(panel: Panel, periods: int, name: str, where: Mapping[str, 
         raise OptionError(f"{name!r} has {len(values):,} values. Group them into 20 or fewer.")
     return list(values)
 
-# %% ../../nbs/04_bounds/00_histories.ipynb #7d6c0aec
+# %% ../../nbs/04_bounds/00_histories.ipynb #3e9ad8f2
+def _check_paths(brands: Sequence[Any], paths: Ints, where: Mapping[str, Any]) -> None:
+    needs = f"{paths.shape[1]} purchases in a row" + (f" and {dict(where)}" if where else "")
+    if len(paths) < 2:
+        raise DataError(f"Only one household has {needs}, and bounds are about a population.")
+    bought = np.unique(paths)
+    if len(bought) < 2:
+        raise DataError(
+            f"Households with {needs} buy only {listed([brands[bought[0]]])} in their last ones, "
+            "and bounds need at least two brands."
+        )
+    if unbought := [brand for j, brand in enumerate(brands) if j not in bought]:
+        raise DataError(
+            f"No household with {needs} buys {listed(unbought)} in its last ones. Name fewer "
+            "brands in keep=, which pools the rest."
+        )
+
+# %% ../../nbs/04_bounds/00_histories.ipynb #eff3fe84
 def from_panel(
     panel: Panel, periods: int, keep: Sequence[Any] | None, where: Mapping[str, Any]
 ) -> Histories:
@@ -117,6 +134,7 @@ def from_panel(
     _check_brands(events.brands)
     rows = last_purchases(events, periods)
     left_out, rows = panel.n_households - len(rows), rows[_matching(events, rows, where)]
+    _check_paths(events.brands, events.choice[rows], where)
     offered = events.available[rows] @ (1 << np.arange(len(events.brands)))
     offered[:, 0] = (1 << len(events.brands)) - 1  # the first purchase is not explained
     seen, path_of = np.unique(

@@ -106,7 +106,7 @@ def _what_to_reduce(histories: Histories, pieces: Sequence[Assumption], formulat
     }
     return ", or ".join(way for way, helps in ways.items() if helps)
 
-# %% ../../nbs/04_bounds/08_model.ipynb #b529d839
+# %% ../../nbs/04_bounds/08_model.ipynb #0d32aaa8
 MAX_VARIABLES = 200_000
 
 
@@ -186,7 +186,11 @@ class LoyaltyBounds:
 
     def _notes(self) -> tuple[str, ...]:
         outer = "These are outer bounds, which can be wider than the sharp ones."
-        return (outer,) if self.formulation == "outer" else ()
+        noise = (
+            "Sampling noise narrows estimated bounds, and can alone lift the lower one above zero. "
+            "Report a confidence region."
+        )
+        return (outer,) * (self.formulation == "outer") + (noise,) * isinstance(self._data, Panel)
 
     def _target(
         self, brand: Any, given: Any, target: str, period: int | None, versus: Any

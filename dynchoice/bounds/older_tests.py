@@ -126,7 +126,7 @@ def reorder(sequence: Sequence[int], order: int, rng: np.random.Generator) -> li
         drawn.append(exits[tuple(drawn[len(drawn) - order :])].pop())
     return drawn
 
-# %% ../../nbs/04_bounds/09_older_tests.ipynb #82342484
+# %% ../../nbs/04_bounds/09_older_tests.ipynb #e9d674f4
 def _reordered_ratio(
     spells: list[list[int]], ends: Ints, events: Panel, order: int, rng: np.random.Generator
 ) -> float:
@@ -163,6 +163,8 @@ def markov_order_test(
     ends = np.flatnonzero(np.arange(len(y)) - latest(events.starts) > order)
     if not len(ends):
         raise DataError(f"order={order} needs a household with {order + 2} purchases in a row.")
+    if not ((y != np.roll(y, 1)) & ~events.starts).any():
+        raise IdentificationError("No household ever switches brand, so there is no order to test.")
     who = events.household[ends]
     if pooled:
         if np.ptp(events.weights) > 1e-12:

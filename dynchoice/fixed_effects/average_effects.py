@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['repeat_weights', 'markov_tables', 'average_effects']
 
-# %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #9329540f
+# %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #acb27d99
 import numpy as np
 
 from ..core.arrays import Floats, Ints
@@ -18,7 +18,7 @@ from ..core.estimation import Estimate
 from ..core.optimize import jacobian
 from ..core.results import Result
 from .result import FixedEffectsResult
-from .sample import Sample
+from .sample import Sample, check_all_chosen
 from .statistics import absorbed
 
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #1e680ccb
@@ -26,7 +26,7 @@ def repeat_weights(beta: Floats) -> Floats:
     """The weight of each triple (k, j, l) in the mean repeat probability of its middle brand."""
     return np.exp(beta[:, None, :] - beta[:, :, None] + np.diag(beta)[:, None] - beta)
 
-# %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #7b0949ad
+# %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #b0faa5b6
 def markov_tables(fit: FixedEffectsResult) -> Floats:
     """Each estimated parameter's table beta(k, j). Refuses a model that is not a plain chain."""
     sample, law = fit.sample, fit.sample.law
@@ -36,6 +36,7 @@ def markov_tables(fit: FixedEffectsResult) -> Floats:
         )
     if not sample.panel.available.all():
         raise OptionError("This needs every brand to be available throughout.")
+    check_all_chosen(sample)
     estimated = np.isin(law.names, fit.params.index)
     if not (estimated | absorbed(law, False)).all():
         raise IdentificationError("Some switching costs were not estimated. Use loyalty='common'.")

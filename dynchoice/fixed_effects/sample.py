@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Sample', 'usable', 'group_members', 'constant_choice_sets', 'Terms']
+__all__ = ['Sample', 'usable', 'check_all_chosen', 'group_members', 'constant_choice_sets', 'Terms']
 
 # %% ../../nbs/03_fixed_effects/02_sample.ipynb #6e2dd692
 from collections.abc import Sequence
@@ -83,6 +83,16 @@ def usable(
         now=np.empty((len(rows), 0)),
         ahead=np.empty((len(rows), 0)),
     )
+
+# %% ../../nbs/03_fixed_effects/02_sample.ipynb #57d1b278
+def check_all_chosen(sample: Sample) -> None:
+    """Refuse a sample in which some alternative is never chosen."""
+    chosen = np.bincount(sample.choice, minlength=len(sample.law.alternatives))
+    if never := [a for a, n in zip(sample.law.alternatives, chosen, strict=True) if not n]:
+        raise IdentificationError(
+            f"Nobody chooses {listed(never)} in the rows of the fit, so tastes for it are not "
+            "identified. Leave it out of the panel, or pool it with another brand."
+        )
 
 # %% ../../nbs/03_fixed_effects/02_sample.ipynb #10850d26
 def group_members(names: Sequence[str], group: str) -> list[int]:

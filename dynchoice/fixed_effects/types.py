@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Types', 'build_types', 'mixture_terms']
 
-# %% ../../nbs/03_fixed_effects/14_types.ipynb #5f5de48d
+# %% ../../nbs/03_fixed_effects/14_types.ipynb #ba305c60
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +25,7 @@ from dynchoice.dynamics.bellman import (
 )
 from ..dynamics.prices import PriceProcess, find_regimes, observed_process
 from ..dynamics.simulation import taste_utility
-from .sample import Sample
+from .sample import Sample, check_all_chosen
 
 # %% ../../nbs/03_fixed_effects/14_types.ipynb #f2d346b1
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Types:
         flow = np.einsum("syk,ck->csy", self.tables, own)
         return world, solve_bellman(world, flow, np.full(self.n_types, self.discount))
 
-# %% ../../nbs/03_fixed_effects/14_types.ipynb #47958314
+# %% ../../nbs/03_fixed_effects/14_types.ipynb #a8888df4
 def build_types(
     sample: Sample, n_types: int, discount: float | None, regimes: int, seed: int
 ) -> Types:
@@ -117,6 +117,7 @@ def build_types(
     for reason, applies in refusals.items():
         if applies:
             raise OptionError(f"The second step {reason}.")
+    check_all_chosen(sample)
     persistent = sample.ahead if sample.forward_looking else sample.now
     regime = (
         find_regimes(persistent, regimes, seed)

@@ -46,10 +46,31 @@ def _approximation_doubts(solution: Solution, markets: Markets) -> list[str]:
         f"{solution.names[errors.argmax()]!r} by {errors.max():.1f} standard errors. {advice}"
     ]
 
-# %% ../../nbs/07_market/10_habit_logit.ipynb #40d5ce5b
+# %% ../../nbs/07_market/10_habit_logit.ipynb #8b3d1fdb
+def _fits_perfectly(solution: Solution, markets: Markets) -> bool:
+    sample = solution.equation.sample
+    odds = markets.log_odds[sample.rows]
+    spread = np.linalg.norm(sample.absorb(odds - odds.mean()))
+    if spread <= 1e-10 * np.linalg.norm(odds):
+        raise IdentificationError(
+            "The shares do not vary, apart from the fixed effects "
+            f"({listed(sample.spec.absorb) or 'none'}), so there is nothing to explain."
+        )
+    perfect = bool(np.linalg.norm(solution.shocks) < 1e-6 * spread)
+    if perfect and sample.spec.method == "ar1_errors":
+        raise IdentificationError("The terms predict the shares perfectly, so no shock has a rho.")
+    return perfect
+
+# %% ../../nbs/07_market/10_habit_logit.ipynb #2067d86e
 def _doubts(solution: Solution, markets: Markets) -> list[str]:
     sample, doubts = solution.equation.sample, solution.doubts
     spec = sample.spec
+    if _fits_perfectly(solution, markets):
+        return [
+            "The model predicts the shares perfectly, so its standard errors and tests measure "
+            "only rounding. Check that no term was computed from the shares.",
+            *doubts,
+        ]
     if spec.method in ("approx", "approx2"):
         doubts += _approximation_doubts(solution, markets)
     length = len(sample.rows) / len(np.unique(sample.series))

@@ -8,18 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['bounds_section']
 
-# %% ../../nbs/08_report/05_bounds.ipynb #8786c6a0
+# %% ../../nbs/08_report/05_bounds.ipynb #0616ede2
 from functools import partial
 
 import numpy as np
 
+from ..bounds.histories import last_purchases
 from ..bounds.model import LoyaltyBounds
 from ..bounds.results import BoundsTable, tabulate
 from ..core.arrays import latest
 from ..data.panel import Panel
 from .findings import Section, attempt
 
-# %% ../../nbs/08_report/05_bounds.ipynb #e89cc5a7
+# %% ../../nbs/08_report/05_bounds.ipynb #b7f56ecd
 def _periods(events: Panel) -> int:
     longest = np.maximum.reduceat(
         np.arange(len(events)) - latest(events.starts), events.offsets[:-1]
@@ -29,7 +30,8 @@ def _periods(events: Panel) -> int:
 
 def _largest_brands(events: Panel) -> BoundsTable:
     periods, rows = _periods(events), {}
-    for j in events.by_popularity()[:3]:
+    bought = events.choice[last_purchases(events, periods)]
+    for j in [j for j in events.by_popularity() if j in bought][:3]:
         brand = events.alternatives[j]
         model = LoyaltyBounds(events, periods, [brand], max_variables=10_000)
         rows[(brand,)] = partial(model.fit, brand)
@@ -39,7 +41,7 @@ def _largest_brands(events: Panel) -> BoundsTable:
     }
     return tabulate("Share who are loyal", ("brand",), rows, (None, "repeat"), {}, facts)
 
-# %% ../../nbs/08_report/05_bounds.ipynb #c25cbc47
+# %% ../../nbs/08_report/05_bounds.ipynb #80bcb56e
 _TITLE = "Bounds without a logit"
 _ASSUMED = (
     "Stationarity, ST(1): how households would respond has the same law at every purchase.",
@@ -56,7 +58,8 @@ def bounds_section(events: Panel) -> Section:
     text = (
         "A household is loyal to a brand if it would buy it after buying it, but not after buying "
         "another. Each brand is set against all others together, assuming stationarity and "
-        "monotone selection and response. The bounds leave out sampling error, which can be "
-        "large: LoyaltyBounds gives confidence regions and tests the assumptions."
+        "monotone selection and response. The bounds leave out sampling error, so a lower bound "
+        "above zero is not yet evidence of loyalty. LoyaltyBounds gives confidence regions and "
+        "tests the assumptions."
     )
     return Section(_TITLE, " ".join([text, *messages]), table.summary(), table.plot, _ASSUMED)
