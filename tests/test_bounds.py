@@ -190,6 +190,31 @@ def test_other_targets_against_enumeration(options, score):
         assert found.lower == pytest.approx(0, abs=1e-7)  # MATR binds
 
 
+def test_outer_bounds_against_two_tables_written_out():
+    law = dict.fromkeys([(1, 1, 0, 1), (1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 1, 1, 1)], 0.2)
+    maps = list(product(range(2), repeat=2))
+    cells = [(y, u, v) for y in range(2) for u in maps for v in maps]  # a start and two types
+
+    def law_of(key):
+        keys = [key(y, u, v) for y, u, v in cells]
+        return np.array([[k == one for k in keys] for one in sorted(set(keys))], float)
+
+    stretch, none = law_of(lambda y, u, v: (y, u[y], v[u[y]])), np.zeros((8, 32))
+    types = law_of(lambda y, u, v: (u, v))
+    overlap = [law_of(lambda y, u, v: (u[y], v)), -law_of(lambda y, u, v: (y, u))]
+    rows = np.block([[stretch, none], [none, stretch], [types, -types], overlap])
+    seen = [
+        sum(q for path, q in law.items() if path[t : t + 3] == s)
+        for t in (0, 1)
+        for s in product(range(2), repeat=3)
+    ]
+    first, second = (np.array([cell[k] == (0, 1) for cell in cells]) / 3 for k in (1, 2))
+    cost, limits = np.r_[first + second, second], np.r_[seen, np.zeros(24)]
+    expected = [side * linprog(side * cost, A_eq=rows, b_eq=limits).fun for side in (1, -1)]
+    outer = dc.LoyaltyBounds(law, mts=False, mtr=False, formulation="outer", length=2).fit(0)
+    np.testing.assert_allclose(ends(outer), expected, atol=1e-7)
+
+
 def test_unavailable_brands_are_not_potential_outcomes():
     law = {(0, 0, 0): 3, (0, 0, 1): 2, (1, 1, 1): 2, (2, 0, 0): 1, (1, 2, 2): 2}
     paths = [path for path, times in law.items() for _ in range(times)]
