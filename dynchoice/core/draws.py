@@ -6,17 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MAX_SETS', 'MAX_DRAW_VALUES', 'uniform_draws', 'normal_draws', 'assign_sets']
+__all__ = ['MAX_SETS', 'MAX_DRAW_VALUES', 'uniform_draws', 'normal_draws', 'shifted_sobol', 'assign_sets']
 
-# %% ../../nbs/00_core/04_draws.ipynb #3a01ce48
+# %% ../../nbs/00_core/04_draws.ipynb #1cf157e4
 import math
 import zlib
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, frozen
 from .errors import TooLargeError, check_count
 
 # %% ../../nbs/00_core/04_draws.ipynb #737d38a5
@@ -49,6 +50,28 @@ def normal_draws(sets: int, dimensions: int, draws: int, seed: int) -> Floats:
     points = uniform_draws(sets, dimensions, draws, seed)
     ndtri(points, out=points)
     return points
+
+# %% ../../nbs/00_core/04_draws.ipynb #778cfebd
+@lru_cache(maxsize=2)
+def _scrambled_digits(dimensions: int, draws: int, seed: int) -> Ints:
+    from scipy.stats import qmc
+
+    if dimensions > qmc.Sobol.MAXDIM or dimensions * draws > MAX_DRAW_VALUES:
+        raise TooLargeError(
+            f"{draws:,} draws in {dimensions:,} dimensions are too many. Use fewer draws, or "
+            "shorten the longest histories with panel.head."
+        )
+    sobol = qmc.Sobol(dimensions, bits=30, seed=np.random.default_rng([seed, 1]))
+    cube = sobol.random_base2(math.ceil(math.log2(draws)))[:draws]
+    return frozen((cube.T * 2**30).astype(np.int64))
+
+
+def shifted_sobol(sets: int, dimensions: int, draws: int, seed: int) -> tuple[Ints, Ints]:
+    """Digits as (dimensions, draws), and shifts as (sets, dimensions)."""
+    check_count("draws", draws)
+    check_count("seed", seed, least=0)
+    digits = _scrambled_digits(dimensions, draws, seed)
+    return digits, np.random.default_rng(seed).integers(2**30, size=(sets, dimensions))
 
 # %% ../../nbs/00_core/04_draws.ipynb #86a85518
 def assign_sets(

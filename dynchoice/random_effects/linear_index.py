@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['utilities', 'logit_probabilities', 'index_scores', 'logit_hessian']
+__all__ = ['utilities', 'logit_probabilities', 'surprises', 'index_scores', 'logit_hessian']
 
 # %% ../../nbs/06_random_effects/00_linear_index.ipynb #c24bed2a
 import numpy as np
@@ -46,42 +46,44 @@ def utilities(design: Design, theta: Floats) -> Floats:
     in_threads(_utilities, design.offsets, design.x[0].size, *arguments)
     return v
 
-# %% ../../nbs/06_random_effects/00_linear_index.ipynb #4ac01d50
-def logit_probabilities(design: Design, theta: Floats) -> tuple[Floats, Floats]:
+# %% ../../nbs/06_random_effects/00_linear_index.ipynb #57b39bc6
+def logit_probabilities(v: Floats, choice: Ints) -> tuple[Floats, Floats]:
     """Each alternative's probability, and the log-probability of the one chosen."""
-    v = utilities(design, theta)
-    chosen = v[np.arange(len(v)), design.choice]
-    np.exp(v, out=v)
-    totals = np.einsum("tj->t", v)
-    v /= totals[:, None]
-    return v, chosen - np.log(totals)
+    p = np.exp(v)
+    totals = np.einsum("tj->t", p)
+    p /= totals[:, None]
+    return p, v[np.arange(len(v)), choice] - np.log(totals)
 
-# %% ../../nbs/06_random_effects/00_linear_index.ipynb #53828ea9
+# %% ../../nbs/06_random_effects/00_linear_index.ipynb #c0ec64a7
 @kernel
-def _scores(
-    first: int, stop: int, offsets: Ints, x: Floats, choice: Ints, p: Floats, scores: Floats
-) -> None:
+def _scores(first: int, stop: int, offsets: Ints, x: Floats, d_v: Floats, scores: Floats) -> None:
     n_slopes = x.shape[2]
     for i in range(first, stop):
         for t in range(offsets[i], offsets[i + 1]):
             for j in range(x.shape[1]):
-                surprise = (j == choice[t]) - p[t, j]
-                scores[i, n_slopes + j] += surprise
+                scores[i, n_slopes + j] += d_v[t, j]
                 for k in range(n_slopes):
-                    scores[i, k] += surprise * x[t, j, k]
+                    scores[i, k] += d_v[t, j] * x[t, j, k]
 
 
-def index_scores(design: Design, p: Floats) -> Floats:
-    """Each household's score for the design's coefficients, given the choice probabilities."""
+def surprises(choice: Ints, p: Floats) -> Floats:
+    """The choices as zeros and ones, less their probabilities."""
+    d_v = -p
+    d_v[np.arange(len(p)), choice] += 1.0
+    return d_v
+
+
+def index_scores(design: Design, d_v: Floats) -> Floats:
+    """Each household's score for the design's coefficients, from that for its utilities."""
     _, n_alternatives, n_slopes = design.x.shape
     scores = np.zeros((len(design.offsets) - 1, n_slopes + n_alternatives))
-    arguments = (design.offsets, design.x, design.choice, p, scores)
+    arguments = (design.offsets, design.x, d_v, scores)
     in_threads(_scores, design.offsets, design.x[0].size, *arguments)
     return scores[:, np.concatenate([np.arange(n_slopes), n_slopes + design.intercepts])]
 
-# %% ../../nbs/06_random_effects/00_linear_index.ipynb #e39622b5
+# %% ../../nbs/06_random_effects/00_linear_index.ipynb #5c1c90e1
 def logit_hessian(design: Design, theta: Floats, weights: Floats) -> Floats:
     """The Hessian of the weighted logit log-likelihood."""
-    p = logit_probabilities(design, theta)[0]
+    p = logit_probabilities(utilities(design, theta), design.choice)[0]
     weight = np.repeat(weights, np.diff(design.offsets))
     return -centred_products(design, p, weight)
