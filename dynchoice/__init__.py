@@ -41,8 +41,12 @@ _PUBLIC = {
     "market.dynamics": ["ShareDynamics", "simulate_markets"],
     "market.habit_logit": ["HabitLogit"],
     "market.study": ["habit_study"],
+    "random_effects.ghk": ["ghk"],
+    "random_effects.latent_class": ["LatentClassLogit"],
+    "random_effects.learning": ["LearningLogit"],
     "random_effects.logit": ["Logit"],
     "random_effects.mixed_logit": ["MixedLogit"],
+    "random_effects.probit": ["PanelProbit"],
     "report.analysis": ["analyze"],
     "report.market": ["analyze_markets"],
 }
@@ -82,8 +86,12 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .market.dynamics import simulate_markets as simulate_markets
     from .market.habit_logit import HabitLogit as HabitLogit
     from .market.study import habit_study as habit_study
+    from .random_effects.ghk import ghk as ghk
+    from .random_effects.latent_class import LatentClassLogit as LatentClassLogit
+    from .random_effects.learning import LearningLogit as LearningLogit
     from .random_effects.logit import Logit as Logit
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
+    from .random_effects.probit import PanelProbit as PanelProbit
     from .report.analysis import analyze as analyze
     from .report.market import analyze_markets as analyze_markets
 else:

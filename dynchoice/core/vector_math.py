@@ -71,17 +71,18 @@ def vector_log(x: float) -> float:
         series = series * (s * s) + coefficient
     return series * s + (_from_bits(_bits(_ROUNDER) + k) - _ROUNDER) * _LN2
 
-# %% ../../nbs/00_core/03_vector_math.ipynb #c47742c8
-def _tail_series() -> tuple[float, ...]:
+# %% ../../nbs/00_core/03_vector_math.ipynb #87ed8e81
+def _tail_series(parity: int) -> tuple[float, ...]:
     def g(s: Any) -> Any:
         t = (s + 1) / 2
         return erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t)
 
     series = np.polynomial.chebyshev.chebinterpolate(g, 21)
-    return tuple(map(float, np.polynomial.chebyshev.cheb2poly(series)[::-1]))
+    return tuple(map(float, np.polynomial.chebyshev.cheb2poly(series)[parity::2][::-1]))
 
 
-_TAIL_SERIES = _tail_series()
+# The compiler unrolls two short series, but not one long one.
+_EVEN_TAIL, _ODD_TAIL = _tail_series(0), _tail_series(1)
 
 
 @inlined
@@ -96,7 +97,8 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 def vector_cdf(x: float) -> tuple[float, float, float]:
     """Phi(x), and a factor and an exponent with Phi(x) = factor * exp(exponent)."""
     t = 4.0 / (4.0 + abs(x))
-    scaled, exponent = t * _polynomial(_TAIL_SERIES, 2.0 * t - 1.0), -0.5 * x * x
+    s, exponent = 2.0 * t - 1.0, -0.5 * x * x
+    scaled = t * (_polynomial(_EVEN_TAIL, s * s) + s * _polynomial(_ODD_TAIL, s * s))
     tail = scaled * vector_exp(exponent)
     below = x < 0.0
     return tail if below else 1.0 - tail, scaled if below else 1.0 - tail, exponent * below

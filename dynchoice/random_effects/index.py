@@ -38,7 +38,7 @@ from .linear_index import index_scores, utilities
 from .memory import Memory, recency_column, split_formula
 from .tastes import Tastes
 
-# %% ../../nbs/06_random_effects/04_index.ipynb #d5bfcc82
+# %% ../../nbs/06_random_effects/04_index.ipynb #fc9345d0
 @dataclass(frozen=True, eq=False)
 class Utility:
     """The observed part of utility at some parameters."""
@@ -54,6 +54,11 @@ class Utility:
         """What one vector of tastes adds to each utility."""
         n = self.v.shape[1]
         return self.load[:, None] * (eta[:n] + self.z @ eta[n:])
+
+    def shifted(self, eta: Floats) -> Utility:
+        """With those tastes added."""
+        v = self.v + self.taste(eta)
+        return replace(self, v=v - v.max(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,7 @@ class Terms:
         ):
             raise OptionError(f"decay must be a number from 0 to 1, not {self.decay!r}.")
 
-# %% ../../nbs/06_random_effects/04_index.ipynb #38532569
+# %% ../../nbs/06_random_effects/04_index.ipynb #45347500
 FIRST_DECAY = 0.5
 
 
@@ -105,6 +110,7 @@ class Index:
     periods: int  # in the longest record
     conditions: tuple[str, ...] = ()  # the columns for initial conditions
     notes: tuple[str, ...] = ()
+    loaded: bool = False  # whether there is a lambda: Heckman's equation, with random tastes
     sizes: Floats = field(default_factory=lambda: np.empty(0))  # of the design's coefficients
 
     @property
@@ -122,17 +128,27 @@ class Index:
         """The rows of Heckman's initial equation."""
         return (self.design.panel.last_brand[self.design.rows] < 0) & self.heckman
 
+    @property
+    def row_weights(self) -> Floats:
+        """Each row's weight in an average effect, which leaves out the initial equation."""
+        panel = self.design.panel
+        return panel.weights[panel.household[self.design.rows]] * ~self.first_rows
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         decays = ["decay" if m.kind == "loyalty" else f"decay[{m.name}]" for _, m, _ in self.fading]
-        return (*self.design.names, *decays, *["initial_loading"] * self.heckman)
+        return (*self.design.names, *decays, *["initial_loading"] * self.loaded)
 
     @property
     def scale(self) -> Floats:
-        return np.concatenate([self.sizes, [0.5] * len(self.fading), [1.0] * self.heckman])
+        return np.concatenate([self.sizes, [0.5] * len(self.fading), [1.0] * self.loaded])
 
     def start(self, beta: Floats) -> Floats:
-        return np.concatenate([beta, [FIRST_DECAY] * len(self.fading), [1.0] * self.heckman])
+        return np.concatenate([beta, [FIRST_DECAY] * len(self.fading), [1.0] * self.loaded])
+
+    def loading(self, theta: Floats) -> float:
+        """Lambda on the first rows."""
+        return float(theta[len(self.names) - 1]) if self.loaded else 1.0
 
     def decays(self, theta: Floats) -> dict[str, float]:
         """Every memory's decay, whether fixed or estimated."""
@@ -157,13 +173,13 @@ class Index:
         z = design.x.take(tastes.columns, axis=2)
         if tastes.lognormal.any():
             z *= np.where(tastes.lognormal, beta[tastes.columns], 1.0)
-        load = np.where(self.first_rows, theta[-1], 1.0)
+        load = np.where(self.first_rows, self.loading(theta), 1.0)
         return Utility(design, beta, utilities(design, beta), z, load, self.moves(tastes))
 
     def moves(self, tastes: Tastes) -> bool:
         """Whether z or lambda depends on a parameter."""
         fades = any(k in tastes.columns for k, _, _ in self.fading)
-        return self.heckman or fades or bool(tastes.lognormal.any())
+        return self.loaded or fades or bool(tastes.lognormal.any())
 
     def scores(self, theta: Floats, tastes: Tastes, at: Utility, pull: Pull) -> Floats:
         """Each household's score for the index's parameters."""
@@ -184,7 +200,7 @@ class Index:
             for s in np.flatnonzero(tastes.lognormal):
                 k = random[s]
                 linear[:, k] += total(at.load[:, None] * d_z[..., 1 + s] * design.x[..., k])
-            if self.heckman:
+            if self.loaded:
                 d_load = d_z[..., 0] + np.einsum("tjs,tjs->tj", d_z[..., 1:], at.z)
                 others.append(total(self.first_rows[:, None] * d_load))
         return np.column_stack([linear, *others])
@@ -222,11 +238,9 @@ def _condition_columns(index: Index) -> dict[str, Floats]:
         return first | mean_columns(design)
     return first | period_columns(design, index.means, index.periods)
 
-# %% ../../nbs/06_random_effects/04_index.ipynb #f0343739
+# %% ../../nbs/06_random_effects/04_index.ipynb #88233ac9
 def _with_conditions(index: Index) -> Index:
     design, initial, columns = index.design, index.terms.initial, _condition_columns(index)
-    if design.loyalty is None and initial != "chamberlain":
-        raise OptionError(f"initial={initial!r} applies only to a model with loyalty.")
     if clash := [name for name in columns if name in design.names]:
         raise OptionError(f"initial={initial!r} adds {listed(clash)}. Rename your own column.")
     kept, notes = informative_columns(design, columns), []

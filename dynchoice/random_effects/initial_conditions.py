@@ -16,7 +16,7 @@ from ..core.arrays import Floats, group_offsets, group_sums, latest
 from ..core.errors import TooLargeError
 from ..data.design import Design, collinear_names, within_products
 
-# %% ../../nbs/06_random_effects/02_initial_conditions.ipynb #52df2c3b
+# %% ../../nbs/06_random_effects/02_initial_conditions.ipynb #8a25d7cb
 def first_purchase_columns(design: Design) -> dict[str, Floats]:
     """The first purchase, and the wait for it, as rows by alternatives."""
     panel = design.panel
@@ -32,7 +32,7 @@ def first_purchase_columns(design: Design) -> dict[str, Floats]:
 def mean_columns(design: Design) -> dict[str, Floats]:
     """Each regressor's household mean."""
     panel, lengths = design.panel, np.diff(design.offsets)
-    later = np.setdiff1d(np.arange(len(panel)), panel.offsets)
+    later = np.setdiff1d(np.arange(len(panel)), panel.offsets if design.loyalty else [])
     x = design.regressors.evaluate(panel, later)
     offsets = group_offsets(panel.household[later], panel.n_households)
     seen = np.maximum(group_sums(panel.available[later], offsets), 1)

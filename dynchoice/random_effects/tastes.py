@@ -19,7 +19,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import IdentificationError, OptionError, check_count, listed
 from ..data.design import Design
 
-# %% ../../nbs/06_random_effects/03_tastes.ipynb #939b07d7
+# %% ../../nbs/06_random_effects/03_tastes.ipynb #4ef20d5d
 Names = str | Sequence[str]
 
 
@@ -42,6 +42,11 @@ class Tastes:
     def places(self) -> Ints:
         """Where each coefficient stands in eta."""
         return np.append(self.n_alternatives + np.arange(len(self.columns)), self.alternatives)
+
+    @property
+    def bent(self) -> Bools:
+        """Which places of eta are log-normal."""
+        return np.append(np.zeros(self.n_alternatives, bool), self.lognormal)
 
     @cached_property
     def entries(self) -> Ints:
@@ -103,6 +108,12 @@ class Tastes:
         loadings = np.zeros((self.n_alternatives + len(self.columns), self.dimensions))
         loadings[tuple(self.free.T)] = self.ties @ values
         return loadings
+
+    def common(self, values: Floats) -> Floats:
+        """The alternatives' loadings on whatever they share, which may be nothing."""
+        first = 0 if self.correlated else len(self.columns)
+        stop = self.dimensions if self.correlated else first + (self.factors or 0)
+        return self.loadings(values)[: self.n_alternatives, first:stop]
 
     def report(self, values: Floats) -> Floats:
         """Standard deviations and correlations, or loadings."""
