@@ -35,7 +35,7 @@ def _before(values: Floats, design: Design) -> Floats:
     running = np.cumsum(values, axis=-1) - values
     return np.asarray(running - running[..., design.offsets[design.panel.household[design.rows]]])
 
-# %% ../../nbs/06_random_effects/20_classes.ipynb #9ba7097b
+# %% ../../nbs/06_random_effects/20_classes.ipynb #6082490b
 @dataclass(frozen=True, eq=False)
 class Classes(Mixing):
     """A finite mixture. `tastes` says which coefficients differ between the classes."""
@@ -83,10 +83,14 @@ class Classes(Mixing):
         means = np.tile(np.append(self.tastes.sizes, 1.0), self.count - 1)
         return self._packed(means, [self.inner.scale] * self.count)
 
-    def start(self, rng: np.random.Generator) -> Floats:
+    @property
+    def starts(self) -> int:
+        return 5 if self.simulated else 10
+
+    def start(self, number: int, rng: np.random.Generator) -> Floats:
         sizes = np.append(0.6 * self.shrink * self.tastes.sizes, 0.0)
         means = sizes * rng.normal(size=(self.count, len(sizes)))
-        return self._packed(means[1:] - means[0], [self.inner.start(rng)] * self.count)
+        return self._packed(means[1:] - means[0], [self.inner.start(number, rng)] * self.count)
 
     def parts(self, phi: Floats) -> tuple[Floats, Floats, list[Floats]]:
         """The log shares, the shifts of eta, and each class's inner parameters."""
@@ -203,12 +207,12 @@ class Classes(Mixing):
     def shocks(self, at: Utility, phi: Floats, n: int) -> Shocks:
         return self.inner.shocks(at, self.parts(phi)[2][0], n)
 
-# %% ../../nbs/06_random_effects/20_classes.ipynb #e49d3f2e
+# %% ../../nbs/06_random_effects/20_classes.ipynb #c170e736
 MAX_CLASSES = 20
 
 
 def in_classes(inner: Mixing, tastes: Tastes, classes: int, index: Index) -> Mixing:
-    """A mixture of so many classes that differ in these tastes, or for one class the model itself."""
+    """A mixture of classes that differ in these tastes, or for one class the model itself."""
     check_count("classes", classes)
     if classes == 1:
         return inner

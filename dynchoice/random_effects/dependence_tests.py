@@ -8,13 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['LAGGED_PRICE_CAVEATS', 'DependenceTest', 'likelihood_ratio', 'with_lagged_prices']
 
-# %% ../../nbs/06_random_effects/14_dependence_tests.ipynb #95f3ae1d
+# %% ../../nbs/06_random_effects/14_dependence_tests.ipynb #6021165c
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from .search import best_pilot, first_guesses, settle
 from scipy.special import chdtrc
 
 from ..core.arrays import Floats
@@ -28,6 +27,7 @@ from ..core.inference import TestResult
 from ..core.resampling import replicate
 from .index import Index, Terms
 from .mixing import Fitted, Model, Plan
+from .search import best_pilot, first_guesses, settle
 from .shoppers import simulate_choices
 
 # %% ../../nbs/06_random_effects/14_dependence_tests.ipynb #2f298154

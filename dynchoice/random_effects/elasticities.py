@@ -23,7 +23,7 @@ from .mixing import Fitted
 from .shoppers import Shoppers
 from .uncertainty import simulated_effect
 
-# %% ../../nbs/06_random_effects/10_elasticities.ipynb #eb7345ed
+# %% ../../nbs/06_random_effects/10_elasticities.ipynb #36f4f535
 def movable(fitted: Fitted, attribute: str) -> Floats:
     """The values of an attribute that the model uses. Any other is refused."""
     index, panel = fitted.index, fitted.index.design.panel
@@ -35,7 +35,7 @@ def movable(fitted: Fitted, attribute: str) -> Floats:
     ]
     if attribute not in usable:
         raise OptionError(
-            f"{attribute!r} is not among the model's numeric attributes: {listed(usable) or 'none'}."
+            f"{attribute!r} is not among the model's attributes: {listed(usable) or 'none'}."
         )
     return attribute_values(panel, attribute)
 

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from .serial import Chained, Motion, fresh_rows
 
 from ..core.arrays import Bools, Floats, Ints, Values, group_sums
 from ..core.errors import DataError, IdentificationError, check_option
@@ -24,6 +23,7 @@ from .index import Index, Terms, Utility
 from .memory import Memory, attribute_values, fading_sum
 from .mixing import Mixing, Shocks
 from .model import SimulatedModel
+from .serial import Chained, Motion, fresh_rows
 from .tastes import Names, Tastes
 
 # %% ../../nbs/06_random_effects/30_learning.ipynb #57b01ef1
@@ -90,7 +90,7 @@ class Beliefs(Shocks):
         m, w = self.m[0, : len(last)] - self.sizes[1] * own, self.w[0, : len(last)] - error * own
         return self._value(m + self.sizes[1], w + error) - self._value(m, w)
 
-# %% ../../nbs/06_random_effects/30_learning.ipynb #21142fdb
+# %% ../../nbs/06_random_effects/30_learning.ipynb #dd2200b1
 @dataclass(frozen=True, eq=False)
 class Learning(Chained):
     """Bayesian learning about each brand's quality."""
@@ -111,9 +111,9 @@ class Learning(Chained):
     def scale(self) -> Floats:
         return np.append(self.tastes.scale, np.ones(2 + len(self.inputs) + self.risk))
 
-    def start(self, rng: np.random.Generator) -> Floats:
+    def start(self, number: int, rng: np.random.Generator) -> Floats:
         return np.append(
-            super().start(rng), [0, -0.5, *[-2] * len(self.inputs), *[0.5] * self.risk]
+            super().start(number, rng), [0, -0.5, *[-2] * len(self.inputs), *[0.5] * self.risk]
         )
 
     def _unpack(self, own: Values) -> tuple[Values, Any]:

@@ -13,19 +13,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .classes import in_classes
-from .serial import Serial, shock_law
-
 from ..core.arrays import Floats
 from ..core.errors import OptionError, check_option
 from ..data.formulas import Formula
 from ..data.panel import Panel
+from .classes import in_classes
 from .household_draws import DrawBlocks, aim_draws, household_draws
 from .index import Index, Pull, Terms, Utility
 from .linear_index import surprises
 from .mixing import Mixing, NormalMixing, Plan
 from .mixing_kernel import Mixed, mix_logits, predict_mixed
 from .model import SimulatedModel
+from .serial import Serial, shock_law
 from .tastes import Names, Tastes, as_list, with_factors
 
 # %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #a2edade2
@@ -63,11 +62,11 @@ class NormalLogit(NormalMixing):
         draws, loadings = self._draws(past, plan, wide=False), self.loadings(phi)
         return [predict_mixed(past, now, loadings, self.tastes.bent, draws) for now in offers]
 
-# %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #35447afb
+# %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #82a2bc8b
 class MixedLogit(SimulatedModel):
     """Logit with random intercepts and slopes."""
 
-    _title, _starts = "Mixed logit", 5
+    _title = "Mixed logit"
 
     def __init__(
         self,

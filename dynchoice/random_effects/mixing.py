@@ -82,7 +82,7 @@ class Shocks:
         """What the last purchase would have added to each brand, had it been of that brand."""
         return 0.0
 
-# %% ../../nbs/06_random_effects/05_mixing.ipynb #77cacbca
+# %% ../../nbs/06_random_effects/05_mixing.ipynb #adda298c
 @dataclass(frozen=True, eq=False)
 class Mixing:
     """A distribution of tastes and shocks."""
@@ -117,8 +117,13 @@ class Mixing:
         """The panel's columns that it reads."""
         return ()
 
-    def start(self, rng: np.random.Generator) -> Floats:
-        """A first guess. It is random only if the likelihood has several peaks."""
+    @property
+    def starts(self) -> int:
+        """The usual number of first guesses: more than one if there may be several peaks."""
+        return 1
+
+    def start(self, number: int, rng: np.random.Generator) -> Floats:
+        """One of those guesses."""
         return np.empty(0)
 
     def tidy(self, phi: Floats) -> Floats:
@@ -159,7 +164,7 @@ class Mixing:
     def shocks(self, at: Utility, phi: Floats, n: int) -> Shocks:
         return Shocks((n, self.tastes.n_alternatives), np.empty((0, 0)), 0.0, logit=True)
 
-# %% ../../nbs/06_random_effects/05_mixing.ipynb #2b392ead
+# %% ../../nbs/06_random_effects/05_mixing.ipynb #273b8a95
 _AT_THE_EDGE = (
     "The covariance of tastes is close to singular: a spread is near zero, or tastes are perfectly "
     "correlated. Intervals and p-values for sd and corr do not hold at that edge."
@@ -182,7 +187,7 @@ class NormalMixing(Mixing):
     def scale(self) -> Floats:
         return self.tastes.scale
 
-    def start(self, rng: np.random.Generator) -> Floats:
+    def start(self, number: int, rng: np.random.Generator) -> Floats:
         return 0.5 * self.shrink * self.tastes.scale * self.tastes.leading
 
     def split(self, phi: Floats) -> tuple[Floats, Floats]:

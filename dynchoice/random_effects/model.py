@@ -13,6 +13,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+
+from ..core.errors import ConvergenceWarning, IdentificationError, OptionError, warn
+from ..core.estimation import FitOptions, Likelihood, estimate
+from ..data.design import sample_facts
+from ..data.panel import Panel
 from .classes import Classes
 from dynchoice.random_effects.dependence_tests import (
     LAGGED_PRICE_CAVEATS,
@@ -20,6 +25,8 @@ from dynchoice.random_effects.dependence_tests import (
     likelihood_ratio,
     with_lagged_prices,
 )
+from .index import Index, Terms, build_index
+from .mixing import Fitted, Mixing, Model, Plan
 from .results import ChoiceResult
 from dynchoice.random_effects.search import (
     best_pilot,
@@ -28,16 +35,9 @@ from dynchoice.random_effects.search import (
     pooled_likelihood,
     settle,
 )
-
-from ..core.errors import ConvergenceWarning, IdentificationError, OptionError, warn
-from ..core.estimation import FitOptions, Likelihood, estimate
-from ..data.design import sample_facts
-from ..data.panel import Panel
-from .index import Index, Terms, build_index
-from .mixing import Fitted, Mixing, Model, Plan
 from .tastes import Names, Tastes, as_list, read_tastes
 
-# %% ../../nbs/06_random_effects/15_model.ipynb #66613180
+# %% ../../nbs/06_random_effects/15_model.ipynb #e90956d8
 def _prepare(model: Model, plan: Plan, max_iterations: int) -> tuple[Likelihood, int]:
     """The likelihood, and how many starts led to its peak."""
     if not (model.mixing.searched or model.mixing.simulated or model.index.fading):
@@ -54,7 +54,7 @@ def _plan_facts(model: Model, plan: Plan, reached: int) -> dict[str, Any]:
         facts |= {"Nodes": f"{plan.nodes}{aimed}"} if plan.nodes else draws
     if plan.starts > 1:
         facts["Starts that reached this peak"] = f"{reached} of {plan.starts}"
-    if plan.starts > 1 and reached == 1:
+    if plan.starts > 1 and reached == 1 and isinstance(model.mixing, Classes):
         message = (
             f"Only one of {plan.starts} starts reached the highest peak, so a higher may exist."
         )
@@ -73,7 +73,15 @@ def _decay_notes(fitted: Fitted) -> list[str]:
 def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> ChoiceResult:
     """Estimate a model, and gather what its summary should say."""
     likelihood, reached = _prepare(model, plan, options.max_iterations)
-    found, design = estimate(likelihood, options), model.index.design
+    try:
+        found, design = estimate(likelihood, options), model.index.design
+    except IdentificationError as error:
+        if isinstance(model.mixing, Classes):
+            advice = (
+                "A class that never buys some brand has no finite intercept: try fewer classes."
+            )
+            raise IdentificationError(f"{error} {advice}") from None
+        raise
     fitted, names = Fitted(model, found.theta, plan), (*model.index.names, *model.mixing.names)
     facts, notes = sample_facts(design) | _plan_facts(model, plan, reached), model.index.notes
     if found.converged:
@@ -91,11 +99,11 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
         fitted=fitted,
     )
 
-# %% ../../nbs/06_random_effects/15_model.ipynb #0c562720
+# %% ../../nbs/06_random_effects/15_model.ipynb #e47a7a05
 class ChoiceModel:
     """A choice model with a parametric law for tastes and shocks."""
 
-    _title, _draws, _starts = "", 1000, 10  # the usual draws, and starts if there are classes
+    _title, _draws = "", 1000
 
     def __init__(
         self, panel: Panel, terms: Terms, random: Names = (), lognormal: Names = ()
@@ -136,9 +144,9 @@ class ChoiceModel:
         mixing = self._model.mixing
         if draws is not None and not mixing.simulated:
             raise OptionError("This model's likelihood is exact, so it takes no draws.")
-        if starts is not None and not isinstance(mixing, Classes):
-            raise OptionError("starts applies only to a model with several classes.")
-        usual = self._starts if isinstance(mixing, Classes) else 1
+        if starts is not None and mixing.starts == 1:
+            raise OptionError("starts applies only to a model with several classes, or with ar1.")
+        usual = mixing.starts
         return Plan(
             self._draws if draws is None else draws,
             seed,
@@ -191,7 +199,7 @@ class SimulatedModel(ChoiceModel):
         draws: int = 1000,  # for each household
         seed: int = 0,
         adaptive: bool = True,  # False for ordinary draws, which are much noisier
-        starts: int | None = None,  # of the search, if there are classes
+        starts: int | None = None,  # of the search, if there are classes or ar1
         cov: str = "cluster",
         resamples: int | None = None,
         n_jobs: int | None = None,

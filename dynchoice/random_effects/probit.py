@@ -12,21 +12,20 @@ __all__ = ['PanelProbit']
 from dataclasses import replace
 from typing import Any
 
-from .classes import Classes, in_classes
-from .quadrature import Probit
-from .serial import shock_law
-
 from ..core.errors import OptionError, check_count, check_option
 from ..core.estimation import FitOptions
 from ..data.formulas import Formula
 from ..data.panel import Panel
+from .classes import Classes, in_classes
 from .index import Index, Terms
 from .mixing import Mixing
 from .model import ChoiceModel, fit_model
+from .quadrature import Probit
 from .results import ChoiceResult
+from .serial import shock_law
 from .tastes import Names, Tastes, as_list, with_factors
 
-# %% ../../nbs/06_random_effects/29_probit.ipynb #bc2914e7
+# %% ../../nbs/06_random_effects/29_probit.ipynb #65f907f2
 def _count_factors(name: str, factors: int | None, kind: str | None) -> int:
     if factors is not None and kind != "factor":
         raise OptionError(f"{name} applies only with the 'factor' structure.")
@@ -37,7 +36,7 @@ def _count_factors(name: str, factors: int | None, kind: str | None) -> int:
 class PanelProbit(ChoiceModel):
     """Binary or multinomial probit with random tastes and correlated shocks."""
 
-    _draws, _starts = 256, 5
+    _draws = 256
 
     def __init__(
         self,
@@ -93,7 +92,7 @@ class PanelProbit(ChoiceModel):
         nodes: int | None = None,  # of quadrature, in each dimension; 12 by default
         seed: int = 0,
         adaptive: bool = True,  # False for ordinary draws or nodes, which are much less precise
-        starts: int | None = None,  # of the search, if there are classes
+        starts: int | None = None,  # of the search, if there are classes or ar1
         cov: str = "cluster",
         resamples: int | None = None,
         n_jobs: int | None = None,

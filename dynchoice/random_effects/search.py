@@ -25,7 +25,7 @@ from .linear_index import logit_hessian
 from .mixing import Fitted, Mixing, Model, Plan
 from .tastes import read_tastes
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #86fc5cee
+# %% ../../nbs/06_random_effects/06_search.ipynb #0e77019d
 def pooled_likelihood(index: Index) -> Likelihood:
     """The pooled logit's likelihood, with the decays held at their starting values."""
     plain = replace(index, memories=(), loaded=False)
@@ -38,7 +38,9 @@ def first_guesses(model: Model, plan: Plan) -> list[Floats]:
     """The pooled logit's estimates, with each of the model's own starts."""
     beta = climb(pooled_likelihood(model.index)).theta * model.mixing.shrink
     rngs = np.random.default_rng(plan.seed).spawn(plan.starts)
-    return [np.append(model.index.start(beta), model.mixing.start(rng)) for rng in rngs]
+    return [
+        np.append(model.index.start(beta), model.mixing.start(*pair)) for pair in enumerate(rngs)
+    ]
 
 # %% ../../nbs/06_random_effects/06_search.ipynb #6454b4d3
 def _alternate(model: Model, theta: Floats, plan: Plan, steps: int, near: float) -> Likelihood:

@@ -15,14 +15,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from .chain import Chain, ChainDraws, ChainPull, run_chain
-from .chain_aim import aim_chain, plain_draws
-from .chain_filter import ChainFilter
 
 from ..core.arrays import Bools, Floats, group_sums
 from ..core.errors import IdentificationError, TooLargeError
 from ..data.design import Design
 from ..data.panel import Panel
+from .chain import Chain, ChainDraws, ChainPull, run_chain
+from .chain_aim import aim_chain, plain_draws
+from .chain_filter import ChainFilter
 from .ghk import lower_half
 from .household_draws import household_sets
 from .index import Index, Pull, Utility
@@ -167,9 +167,9 @@ def shock_law(index: Index, kind: str, ar1: bool, factors: int = 0) -> ShockLaw:
     first = np.append(0.4 * shape.leading[:-1], math.sqrt(0.5))
     return ShockLaw(shape, first, np.append(np.ones(len(first) - 1, bool), kind == "logit"), ar1)
 
-# %% ../../nbs/06_random_effects/27_serial.ipynb #625f2120
+# %% ../../nbs/06_random_effects/27_serial.ipynb #88f6eba4
 def _news_table(law: ShockLaw, own: Floats, contrast: Floats) -> Floats:
-    """Each choice's news, then its derivatives, as (1 + parameters, choices, steps, alternatives)."""
+    """Each choice's news and its derivatives, as (1 + parameters, choices, steps, brands)."""
     values = law.values(own)
     spread, *moves = (
         contrast @ law.shape.loadings(v) for v in (values, *np.eye(len(values))[law.free])
@@ -201,9 +201,13 @@ class Serial(Chained):
     def scale(self) -> Floats:
         return np.append(self.tastes.scale, np.ones(len(self.law.names)))
 
-    def start(self, rng: np.random.Generator) -> Floats:
-        rho = [0.5 if self.logit else 0.1] * self.law.ar1
-        return np.concatenate([super().start(rng), self.law.first[self.law.free], rho])
+    @property
+    def starts(self) -> int:
+        return 1 + self.law.ar1
+
+    def start(self, number: int, rng: np.random.Generator) -> Floats:
+        rho = [(-0.2, 1.2)[number] if number < 2 else rng.normal(0.5, 1)] * self.law.ar1
+        return np.concatenate([super().start(number, rng), self.law.first[self.law.free], rho])
 
     def report(self, design: Design, beta: Floats, phi: Floats) -> Floats:
         law, own = self.law, self.split(phi)[1]
