@@ -4,8 +4,9 @@ Three brands, five periods, ST(1), MTS and MTR. dynchoice goes from the panel to
 solves the two ends in two threads. The baseline is the windowed program in which every window holds
 the whole path, handed cold to SciPy's `linprog(method="highs-ipm")` for the least misfit and the
 two ends; building it is not timed. A bootstrap draw is timed as a whole call of `conf_int`, divided
-by the number of resampled programs that it solves. Its baseline states one of those programs in
-cvxpy and solves it cold with HiGHS. Imports are left out on both sides.
+by the number of resampled programs that it solves, so it includes the first solve of each resample,
+which is cold. Its baseline states one of those programs in cvxpy and solves it cold with HiGHS.
+Imports are left out on both sides.
 """
 
 import time
@@ -21,6 +22,7 @@ import dynchoice as dc
 from dynchoice.bounds import inference
 from dynchoice.bounds.histories import from_panel
 from dynchoice.bounds.program import MASS, LinearProgram, Program, build_program
+from dynchoice.bounds.resampled import Basis, Family, solve_draws
 from dynchoice.bounds.tables import Tables, path_windows, response_types
 from dynchoice.bounds.targets import Target
 
@@ -59,10 +61,12 @@ def race_bounds(name: str, panel: dc.Panel, keep: list[str]) -> Race:
 
 
 def race_draws(panel: dc.Panel, keep: list[str], resamples: int) -> Race:
-    bounds, blocks = dc.LoyaltyBounds(panel, 5, keep).fit(keep[0]), []
+    bounds, blocks, warm = dc.LoyaltyBounds(panel, 5, keep).fit(keep[0]), [], []
 
-    def recorded(*arguments: object, solve: object = inference.solve_draws) -> object:
-        blocks.append((*arguments[:2], draws := solve(*arguments)))
+    def recorded(family: Family, shares: np.ndarray, bases: list[Basis | None]) -> object:
+        draws, seconds = timed(lambda: solve_draws(family, shares, bases))
+        blocks.append((family, shares, draws))
+        warm.extend([seconds / len(draws)] * len(draws) * all(bases))
         return draws
 
     with mock.patch.object(inference, "solve_draws", recorded):
@@ -76,7 +80,9 @@ def race_draws(panel: dc.Panel, keep: list[str], resamples: int) -> Race:
         times.append(cold)
     agreement = (
         f"With {len(keep) + 1} brands, a region from {resamples} resamples took {seconds:.1f} s "
-        f"and {solved:,} programs. Ten of them, spread over the search, match cvxpy to within 1e-6."
+        f"and {solved:,} programs. Ten of them, spread over the search, match cvxpy to within 1e-6. "
+        f"The {len(warm):,} that started from their resample's last basis were "
+        f"{np.mean(times) / np.mean(warm):.0f} times as fast as cold cvxpy."
     )
     job = f"Catsup, {len(keep) + 1} brands, one bootstrap draw"
     return Race(job, "cold cvxpy", seconds / solved, float(np.mean(times)), 10, agreement)
