@@ -59,7 +59,7 @@ def run() -> Iterator[Race | str]:
     halton = peer._generate_draws(136, 1000, halton=True, halton_opts=None)
     same_draws = normal_blocks(halton * np.sign(peer.coeff_[7:, None]), np.arange(136))
     start = theirs[ours.params.index].to_numpy()
-    exact = climb(main_model(wide)._mixture.likelihood(same_draws, start))
+    exact = climb(main_model(wide)._model.likelihood(same_draws, start))
     gap = np.abs((exact.theta - start) / ours.std_errors).max()
     require(gap < 0.02, f"on the same draws, estimates differ by {gap} standard errors")
 

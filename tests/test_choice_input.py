@@ -28,7 +28,7 @@ def cheapest(df):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda df: df[df.id == 3], "household"),
+        (lambda df: purchases(1, 40, spread=0), "household"),
         (lambda df: df[df.t == 1], "No choice follows"),
         (lambda df: df[["id", "t", "price.a"]].assign(choice="a"), "nobody switches"),
         (

@@ -48,7 +48,7 @@ def rich():
         tastes, 9, rng, slope=rng.normal(-2, 1, 500), decay=0.6, shocks=shocks, rho=0.4
     )
     options = {"loyalty": "smoothed", "heterogeneity": "full", "shocks": "full", "ar1": True}
-    return df, dc.PanelProbit(wide(df), "price", random="price", base=0, **options).fit(draws=128)
+    return df, dc.PanelProbit(wide(df), "price", random="price", base=0, **options).fit(draws=256)
 
 
 def test_a_rich_probit_recovers_its_truth(rich):

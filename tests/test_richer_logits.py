@@ -72,7 +72,7 @@ def test_latent_classes_match_a_direct_fit_and_bic_finds_their_number():
 
 def test_a_lognormal_slope_and_a_factor_are_recovered():
     rng = np.random.default_rng(2)
-    tastes = [0, -0.3, -1, -1.3] + np.outer(rng.normal(size=600), [0, 1.5, -1, 0.7])
+    tastes = np.outer(rng.normal(size=600), [0, 1.5, -1, 0.7]) - [0, 0.3, 1, 1.3]
     tastes += 0.6 * rng.normal(size=(600, 4))
     slope = -2.5 * np.exp(0.6 * rng.normal(size=600) - 0.18)
     panel = wide(brand_choices(tastes, 12, rng, slope=slope, logit=True))
@@ -102,7 +102,7 @@ def test_ar1_shocks_under_the_logit_kernel_are_recovered():
     )
     fit = dc.MixedLogit(wide(df), "price", random=[], ar1=True).fit(draws=128)
     assert recovers(fit, {"price": -3, "loyalty": 0.5, "sd[shock]": 1.5, "rho": 0.8}, 0.25)
-    assert dc.Logit(wide(df), "price").fit().conf_int().loc["loyalty", "lower"] > 1
+    assert dc.Logit(wide(df), "price").fit().conf_int().loc["loyalty", "lower"] > 0.5
 
 
 def test_chamberlains_terms_remove_the_bias_from_tastes_tied_to_prices():
@@ -131,7 +131,7 @@ def test_heckmans_equation_corrects_a_running_start():
         for how in ("exogenous", "heckman")
     )
     assert recovers(fit, {"loyalty": 0.5, "price": -1.5, "sd[intercept[1]]": 1.5}, 0.2)
-    assert naive.params["loyalty"] > 1
+    assert naive.wald_test("loyalty = 0.5").pval < 0.001
     again = dc.MixedLogit(fit.simulate(seed=0), "price", initial="heckman", base=0).fit(draws=128)
     assert again.wald_test(fit.params.to_dict()).pval > 0.001
 

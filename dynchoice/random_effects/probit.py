@@ -25,7 +25,7 @@ from .results import ChoiceResult
 from .serial import shock_law
 from .tastes import Names, Tastes, as_list, with_factors
 
-# %% ../../nbs/06_random_effects/29_probit.ipynb #65f907f2
+# %% ../../nbs/06_random_effects/29_probit.ipynb #d34204b9
 def _count_factors(name: str, factors: int | None, kind: str | None) -> int:
     if factors is not None and kind != "factor":
         raise OptionError(f"{name} applies only with the 'factor' structure.")
@@ -36,7 +36,7 @@ def _count_factors(name: str, factors: int | None, kind: str | None) -> int:
 class PanelProbit(ChoiceModel):
     """Binary or multinomial probit with random tastes and correlated shocks."""
 
-    _draws = 256
+    _draws = 512
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class PanelProbit(ChoiceModel):
         self,
         *,
         method: str = "ghk",  # or "quadrature"
-        draws: int | None = None,  # of GHK, for each household; 256 by default
+        draws: int | None = None,  # of GHK, for each household; 512 by default
         nodes: int | None = None,  # of quadrature, in each dimension; 12 by default
         seed: int = 0,
         adaptive: bool = True,  # False for ordinary draws or nodes, which are much less precise

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MAX_CHAIN_VALUES', 'contrasts', 'fresh_rows', 'Motion', 'Chained', 'ShockLaw', 'shock_law', 'Serial']
+__all__ = ['MAX_CHAIN_VALUES', 'contrasts', 'fresh_rows', 'spread_sets', 'Motion', 'Chained', 'ShockLaw', 'shock_law', 'Serial']
 
-# %% ../../nbs/06_random_effects/27_serial.ipynb #dee21053
+# %% ../../nbs/06_random_effects/27_serial.ipynb #1aaae2d2
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, group_sums
+from ..core.arrays import Bools, Floats, Ints, group_sums
+from ..core.draws import MAX_SETS
 from ..core.errors import IdentificationError, TooLargeError
 from ..data.design import Design
 from ..data.panel import Panel
@@ -26,10 +27,11 @@ from .chain_filter import ChainFilter
 from .ghk import lower_half
 from .household_draws import household_sets
 from .index import Index, Pull, Utility
+from .memory import attribute_values
 from .mixing import NormalMixing, Plan, Shocks
 from .tastes import Tastes, read_tastes, with_factors
 
-# %% ../../nbs/06_random_effects/27_serial.ipynb #0d422590
+# %% ../../nbs/06_random_effects/27_serial.ipynb #bc353897
 def contrasts(panel: Panel) -> Floats:
     """For each choice, the matrix that gives its lead over each rival."""
     ranked, unit = panel.by_popularity(), np.eye(len(panel.alternatives))
@@ -41,6 +43,21 @@ def fresh_rows(design: Design) -> Bools:
     return np.asarray(np.diff(np.cumsum(design.panel.starts)[design.rows], prepend=-1) != 0)
 
 
+def spread_sets(design: Design, inputs: Sequence[str]) -> Ints:
+    """Sets of draws, dealt in turn to the households in order of their choices, then offers."""
+    panel, sets = design.panel, household_sets(design.panel)
+    position = design.rows - panel.offsets[panel.household[design.rows]]
+    weights = np.outer(np.log(position + 3), np.sqrt(np.argsort(panel.by_popularity()) + 2))
+
+    def summary(x: Floats) -> Floats:
+        x = x / np.sqrt(np.maximum((x**2).mean(axis=(0, 1)), 1e-300))
+        return group_sums(np.einsum("tj,tjk->t", weights, x + x**2 / math.pi), design.offsets)
+
+    whole = np.dstack([design.x, *(attribute_values(panel, name)[design.rows] for name in inputs)])
+    keys = summary(whole), summary(design.x[..., : len(design.regressors.names)]), sets
+    return np.argsort(np.lexsort(keys)) % MAX_SETS
+
+
 class Motion(NamedTuple):
     """How the shocks move, or the derivatives in that."""
 
@@ -48,7 +65,7 @@ class Motion(NamedTuple):
     carry: Floats
     news: Floats
 
-# %% ../../nbs/06_random_effects/27_serial.ipynb #6b3abcc9
+# %% ../../nbs/06_random_effects/27_serial.ipynb #99c1d648
 MAX_CHAIN_VALUES = 2**26
 
 
@@ -86,7 +103,7 @@ class Chained(NormalMixing):
         return Chain(design.offsets, slack, carry, news, self.logit)
 
     def _aim(self, at: Utility, phi: Floats, plan: Plan, previous: Any) -> tuple[ChainDraws, Any]:
-        chain, sets = self.chain(at, phi), household_sets(at.design.panel)
+        chain, sets = self.chain(at, phi), spread_sets(at.design, self.inputs)
         draws, sites = previous or (
             plain_draws(chain, sets, plan.draws, plan.seed, plan.adaptive),
             None,
