@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['repriced', 'demand', 'demand_path', 'swayed', 'swayed_purchases']
+__all__ = ['repriced', 'demand', 'demand_path', 'swayed', 'brand_values', 'swayed_purchases']
 
 # %% ../../nbs/05_forward/06_demand.ipynb #39292cd4
 import numpy as np
@@ -78,19 +78,20 @@ def demand_path(
         states = moves.T @ (chance * np.tensordot(flows, law.moves) + (1 - chance) * states)
     return np.array(path)
 
-# %% ../../nbs/05_forward/06_demand.ipynb #1c943b8c
+# %% ../../nbs/05_forward/06_demand.ipynb #14a58587
 def swayed(w: Floats, loyalty: float) -> Floats:
     """For each row of brand values, each brand's probability of being bought out of loyalty."""
     others = logsumexp(np.where(np.eye(w.shape[1], dtype=bool), -np.inf, w[:, None]), axis=2)
     return np.asarray(np.maximum(expit(w - others + loyalty) - expit(w - others - loyalty), 0))
 
 
+def brand_values(trips: Trips, phi: Floats) -> Floats:
+    """Each brand's value in each cell, apart from today's loyalty."""
+    k, future = trips.n_covariates, plan(trips, phi)[2][trips.price_state, trips.loyalty_state]
+    return np.asarray(trips.x @ phi[:-1] - trips.x[..., k] * phi[k] + future)[:, trips.law.last]
+
+
 def swayed_purchases(trips: Trips, phi: Floats, weights: Floats) -> Floats:
     """The weighted number of purchases on which each brand would win through loyalty alone."""
-    k, brands = trips.n_covariates, trips.law.last
-    v = (
-        trips.x @ phi[:-1]
-        - trips.x[..., k] * phi[k]
-        + plan(trips, phi)[2][trips.price_state, trips.loyalty_state]
-    )
-    return np.asarray(trips.totals(weights)[:, brands].sum(axis=1) @ swayed(v[:, brands], phi[k]))
+    bought = trips.totals(weights)[:, trips.law.last].sum(axis=1)
+    return np.asarray(bought @ swayed(brand_values(trips, phi), phi[trips.n_covariates]))

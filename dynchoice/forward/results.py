@@ -103,7 +103,7 @@ def _simulate(trips: Trips, groups: Sequence[Group], phis: list[Floats], seed: i
         t = t[goes_on] + 1
     return replace(panel, choice=choice)
 
-# %% ../../nbs/05_forward/09_results.ipynb #55bda5e3
+# %% ../../nbs/05_forward/09_results.ipynb #aeca10fe
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ForwardResult(DiscountResult):
     """A fit by maximum likelihood."""
@@ -120,6 +120,10 @@ class ForwardResult(DiscountResult):
         return np.asarray(
             np.average(values, axis=0, weights=[g.weights @ trips_each for g in self.groups])
         )
+
+    def derive(self, quantity: Quantity) -> tuple[Floats, Floats]:
+        """A function of each group's parameters, and its standard errors."""
+        return quantity(self._phis()), _delta_errors(quantity, self.groups, self._phis())
 
     def elasticities(
         self,
@@ -164,11 +168,8 @@ class ForwardResult(DiscountResult):
                 / purchases
             )
 
-        table = {
-            "estimate": share(self._phis()),
-            "std_error": _delta_errors(share, self.groups, self._phis()),
-        }
-        return pd.DataFrame(table, list(trips.design.panel.brands))
+        brands = list(trips.design.panel.brands)
+        return pd.DataFrame(np.transpose(self.derive(share)), brands, ["estimate", "std_error"])
 
     def demand_path(
         self,

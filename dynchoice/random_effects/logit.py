@@ -11,13 +11,12 @@ __all__ = ['Logit']
 # %% ../../nbs/06_random_effects/16_logit.ipynb #461e3073
 from typing import Any
 
-from .model import ChoiceModel, fit_model
-from .results import ChoiceResult
-
 from ..core.estimation import FitOptions
 from ..data.formulas import Formula
 from ..data.panel import Panel
 from .index import Terms
+from .model import ChoiceModel, fit_model
+from .results import ChoiceResult
 
 # %% ../../nbs/06_random_effects/16_logit.ipynb #13d31201
 class Logit(ChoiceModel):

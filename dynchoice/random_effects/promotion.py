@@ -15,15 +15,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from .elasticities import Change, column_changes, follow, movable
-from .uncertainty import simulated_effect
 
 from ..core.arrays import Floats
 from ..core.errors import IdentificationError, OptionError, counted
 from ..core.inference import ratio_interval
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summarised, Summary
+from .elasticities import Change, column_changes, follow, movable
 from .mixing import Fitted
+from .uncertainty import simulated_effect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

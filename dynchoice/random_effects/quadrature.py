@@ -15,15 +15,15 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from .chain import Chain, ChainPull, empty_pull
-from .serial import Serial
 
 from ..core.arrays import Floats, group_sums
 from ..core.errors import OptionError, TooLargeError
 from ..core.kernels import in_threads, kernel
 from ..core.vector_math import vector_cdf, vector_exp
+from .chain import Chain, ChainPull, empty_pull
 from .index import Utility
 from .mixing import Plan
+from .serial import Serial
 
 # %% ../../nbs/06_random_effects/28_quadrature.ipynb #07f664c4
 def normal_nodes(nodes: int) -> Floats:

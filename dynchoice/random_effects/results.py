@@ -17,21 +17,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from .classes import Classes
-from .elasticities import change_offer, long_run, short_run
-from .loyalty_share import GIVEN, loyal_counts
-from .market_map import MarketMap, principal_positions
-from .promotion import Promotion, carry_over, promote
-from .serial import Serial
-from .uncertainty import error_directions, secants, simulated_effect
 
 from ..core.arrays import Floats
 from ..core.errors import OptionError, TooLargeError, check_count, check_option
 from ..core.results import Result
 from ..data.design import elasticity_table
 from ..data.panel import Panel, find_label
+from .classes import Classes
+from .elasticities import change_offer, long_run, short_run
+from .loyalty_share import GIVEN, loyal_counts
+from .market_map import MarketMap, principal_positions
 from .mixing import Fitted, NormalMixing
+from .promotion import Promotion, carry_over, promote
+from .serial import Serial
 from .shoppers import simulate_choices
+from .uncertainty import error_directions, secants, simulated_effect
 
 # %% ../../nbs/06_random_effects/13_results.ipynb #7c45ab72
 MAX_SHOPPER_PERIODS = 10**9
@@ -59,7 +59,7 @@ def _promotion_terms(factor: float | None, to: float | None) -> tuple[float, flo
         )
     return (value, 0.0, f"times {value:g}") if to is None else (0.0, value, f"set to {value:g}")
 
-# %% ../../nbs/06_random_effects/13_results.ipynb #981d4126
+# %% ../../nbs/06_random_effects/13_results.ipynb #55b9643b
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ChoiceResult(Result):
     """A fitted model that can predict and simulate."""
@@ -108,7 +108,9 @@ class ChoiceResult(Result):
             raise OptionError("periods and shoppers apply only with horizon='long'.")
         if horizon == "short" and attribute not in fitted.mixing.inputs:
             table = partial(short_run, attribute)
-            slopes = secants(table, fitted, directions)
+            # A standard error needs two digits, and so far fewer draws than the estimate.
+            rough = replace(fitted, plan=replace(fitted.plan, draws=min(fitted.plan.draws, 64)))
+            slopes = secants(table, rough, directions)
             values = np.sqrt((slopes**2).sum(axis=0)) if std_errors else table(fitted)
         else:  # a signal's effect on the day is simulated too
             usual = (100, 10_000) if horizon == "long" else (1, 200_000)

@@ -6,15 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Value', 'attempt', 'Finding', 'Section', 'find', 'loyalty_in_money']
+__all__ = ['Value', 'attempt', 'Finding', 'Section', 'find', 'section_or_reason', 'own_elasticities', 'loyalty_in_money']
 
-# %% ../../nbs/08_report/00_findings.ipynb #216c5694
+# %% ../../nbs/08_report/00_findings.ipynb #1ac2c0b0
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ..core.covariance import clustered_covariance
 from ..core.errors import DynchoiceError, DynchoiceWarning
@@ -25,7 +26,7 @@ from ..core.summary import Summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/08_report/00_findings.ipynb #1db222fe
+# %% ../../nbs/08_report/00_findings.ipynb #b15d2109
 Value = TypeVar("Value")
 
 
@@ -38,9 +39,11 @@ def attempt(step: Callable[[], Value]) -> tuple[Value | None, tuple[str, ...]]:
             value = step()
         except DynchoiceError as error:
             failure = [str(error)]
+        except Exception as error:  # a fault of ours must not cost the other methods either
+            failure = [f"Unexpected {type(error).__name__}: {error}. Please report this."]
     return value, (*dict.fromkeys(str(warning.message) for warning in caught), *failure)
 
-# %% ../../nbs/08_report/00_findings.ipynb #d60fa52f
+# %% ../../nbs/08_report/00_findings.ipynb #c2561028
 @dataclass(frozen=True)
 class Finding:
     """What one model says about loyalty."""
@@ -48,7 +51,14 @@ class Finding:
     name: str
     assumption: str  # in one sentence
     result: Result | None  # None if the model could not be fitted
-    messages: tuple[str, ...]
+    messages: tuple[str, ...]  # warnings, then the reason for a failure or a skip
+    skipped: bool = False  # whether it was not even tried
+    ran: bool = False  # for a method that gives no Result
+
+    @property
+    def status(self) -> str:
+        """One of "ran", "failed" and "skipped"."""
+        return "skipped" if self.skipped else "ran" if self.result or self.ran else "failed"
 
 
 @dataclass(frozen=True)
@@ -60,12 +70,32 @@ class Section:
     summary: Summary | None = None
     plot: Callable[[Axes], Any] | None = None  # draws on the axes that it is given
     points: tuple[str, ...] = ()  # a list that closes the section on the page
+    key: str = ""  # its name in JSON and CSV
+    numbers: pd.DataFrame | None = None  # unrounded, for programs
+    page_only: bool = False  # left out of the terminal's shorter form
 
 
 def find(name: str, assumption: str, fit: Callable[[], Result]) -> Finding:
     """Fit a model. One that does not converge counts as failed."""
     result, messages = attempt(fit)
     return Finding(name, assumption, result if result and result.converged else None, messages)
+
+
+def section_or_reason(title: str, make: Callable[[], Section]) -> Section:
+    """A section with its warnings in its text, or else one that says why it failed."""
+    section, messages = attempt(make)
+    section = section or Section(title, "This could not be computed.", key=title.lower())
+    return replace(section, text=" ".join([section.text, *messages]))
+
+# %% ../../nbs/08_report/00_findings.ipynb #f09b1594
+def own_elasticities(matrix: Callable[[str, bool], pd.DataFrame]) -> pd.DataFrame:
+    """From a function of the horizon, and of whether standard errors are wanted."""
+    columns = {}
+    for horizon, title in (("short", "for one period"), ("long", "for good")):
+        for name, errors in ((title, False), (f"std. error ({horizon})", True)):
+            found = matrix(horizon, errors)
+            columns[name] = pd.Series(np.diag(found.loc[found.columns]), list(found.columns))
+    return pd.DataFrame(columns).rename_axis("brand")
 
 # %% ../../nbs/08_report/00_findings.ipynb #24ee6593
 def loyalty_in_money(loyal: Result, priced: Result, price: str, level: float) -> list[float]:

@@ -6,11 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['find_price', 'usual_regressors', 'climb_ladder']
+__all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'PROBITS', 'Rungs', 'find_price', 'usual_regressors',
+           'climb_ladder']
 
-# %% ../../nbs/08_report/01_ladder.ipynb #cc566ae6
+# %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -19,8 +22,11 @@ from ..core.results import Result
 from ..data.formulas import Formula
 from ..data.panel import Panel
 from ..fixed_effects.logit import FixedEffectsLogit
+from ..random_effects.latent_class import LatentClassLogit
+from ..random_effects.learning import LearningLogit
 from ..random_effects.logit import Logit
 from ..random_effects.mixed_logit import MixedLogit
+from ..random_effects.probit import PanelProbit
 from .findings import Finding, find
 
 # %% ../../nbs/08_report/01_ladder.ipynb #cbd9f83e
@@ -51,35 +57,83 @@ def usual_regressors(panel: Panel, price: str | None) -> list[str]:
     varying = [name for name in promotions if len(pd.unique(panel.values(name)[cells])) > 1]
     return varying if price is None else [price, *varying]
 
-# %% ../../nbs/08_report/01_ladder.ipynb #d1be868c
-def climb_ladder(panel: Panel, formula: Formula, draws: int, seed: int) -> Iterator[Finding]:
-    """Fit the models in turn."""
-    correlated = len(panel.alternatives) <= 6
-    tastes = f"Brand tastes are normal and {'correlated' if correlated else 'independent'}"
+# %% ../../nbs/08_report/01_ladder.ipynb #336f36d6
+POOLED, MIXED, WOOLDRIDGE = "Pooled logit", "Mixed logit", "Mixed logit, Wooldridge"
+FIXED, FIXED_WITH_PRICES = "Fixed effects", "Fixed effects, with prices"
+PROBITS = ("Probit", "Probit, AR(1)")
+Rungs = dict[str, tuple[str, Callable[[], Result]]]  # each model's assumption and its fit
 
-    def mixed(initial: str) -> Result:
-        model = MixedLogit(panel, formula, correlated=correlated, initial=initial)
+
+def _quick_rungs(panel: Panel, formula: Formula, draws: int, seed: int) -> Rungs:
+    few = len(panel.alternatives) <= 6
+    structure: dict[str, Any] = {"correlated": True} if few else {"factors": 1}
+    tastes = f"Brand tastes are normal and {'correlated' if few else 'share one factor'}"
+
+    def mixed(initial: str, loyalty: str = "lag") -> Result:
+        model = MixedLogit(panel, formula, loyalty=loyalty, initial=initial, **structure)
         return model.fit(draws=draws, seed=seed)
 
-    yield find(
-        "Pooled logit", "All households have the same tastes.", lambda: Logit(panel, formula).fit()
-    )
-    yield find(
-        "Mixed logit", f"{tastes}, and unrelated to the first purchase.", lambda: mixed("exogenous")
-    )
-    yield find(
-        "Mixed logit, Wooldridge",
-        f"{tastes}, given the first purchase.",
-        lambda: mixed("wooldridge"),
-    )
-    yield find(
-        "Fixed effects",
-        "Brand tastes are unrestricted but constant. Prices and promotions are left out.",
-        lambda: FixedEffectsLogit(panel).fit(),
-    )
-    if formula:
-        yield find(
-            "Fixed effects, with prices",
-            "Brand tastes are unrestricted but constant. Periods with like prices are compared.",
-            lambda: FixedEffectsLogit(panel, formula).fit(),
-        )
+    return {
+        POOLED: ("All households have the same tastes.", lambda: Logit(panel, formula).fit()),
+        MIXED: (f"{tastes}, whatever the first purchase.", partial(mixed, "exogenous")),
+        WOOLDRIDGE: (f"{tastes}, given the first purchase.", partial(mixed, "wooldridge")),
+        "Mixed logit, smoothed": (
+            f"{tastes}, given the first purchase. Earlier purchases add a fading loyalty.",
+            partial(mixed, "wooldridge", "smoothed"),
+        ),
+    }
+
+# %% ../../nbs/08_report/01_ladder.ipynb #3bf9b39f
+def _slow_rungs(panel: Panel, formula: Formula, seed: int) -> Rungs:
+    def probit(ar1: bool) -> Result:
+        structure = "full" if len(panel.alternatives) <= 6 else "factor"
+        model = PanelProbit(panel, formula, heterogeneity=structure, ar1=ar1, initial="heckman")
+        return model.fit(draws=256, seed=seed)
+
+    def learning() -> Result:
+        model = LearningLogit(panel, formula, random="intercepts", initial="wooldridge")
+        return model.fit(draws=256, seed=seed)
+
+    normal = "Tastes and shocks are normal, and explain the first purchase too"
+    return {
+        "Latent classes": (
+            "There are three kinds of household, given the first purchase.",
+            lambda: LatentClassLogit(panel, formula, classes=3, initial="wooldridge").fit(
+                seed=seed
+            ),
+        ),
+        PROBITS[0]: (f"{normal}.", partial(probit, False)),
+        PROBITS[1]: (f"{normal}. Shocks persist.", partial(probit, True)),
+        "Learning": ("There is no habit, but a purchase teaches the brand's quality.", learning),
+    }
+
+
+def _fixed_rungs(panel: Panel, formula: Formula) -> Rungs:
+    def fit(terms: Formula) -> Result:
+        return FixedEffectsLogit(panel, terms).fit()
+
+    free = "Brand tastes are unrestricted but constant."
+    priced = f"{free} Periods with like prices are compared.", partial(fit, formula)
+    rungs: Rungs = {FIXED: (f"{free} Prices and promotions are left out.", partial(fit, None))}
+    return rungs | {FIXED_WITH_PRICES: priced} if formula else rungs
+
+# %% ../../nbs/08_report/01_ladder.ipynb #bd9acbf4
+def climb_ladder(
+    panel: Panel,
+    formula: Formula,
+    draws: int,
+    seed: int,
+    thorough: bool = False,
+    announce: Callable[[str], Any] = len,  # is told each model's name before its fit
+) -> list[Finding]:
+    """Fit the models in turn."""
+    slow, findings = _slow_rungs(panel, formula, seed), []
+    rungs = _quick_rungs(panel, formula, draws, seed) | slow | _fixed_rungs(panel, formula)
+    for name, (assumption, fit) in rungs.items():
+        if name in slow and not thorough:
+            reason = "Only a thorough analysis waits for the slow models."
+            findings.append(Finding(name, assumption, None, (reason,), skipped=True))
+        else:
+            announce(name)
+            findings.append(find(name, assumption, fit))
+    return findings
