@@ -20,6 +20,7 @@ website:
       - { section: Proofs, contents: "proofs/*" }
       - { section: Studies, contents: "studies/*" }
       - { section: Benchmarks, contents: "benchmarks/*" }
+      - { section: Reference, contents: "reference/*" }
       - { section: "Source: core", contents: "00_core/*" }
       - { section: "Source: data", contents: "01_data/*" }
       - { section: "Source: dynamics", contents: "02_dynamics/*" }

@@ -50,6 +50,7 @@ _PUBLIC = {
     "random_effects.mixed_logit": ["MixedLogit"],
     "random_effects.probit": ["PanelProbit"],
     "report.analysis": ["analyze"],
+    "report.caused": ["caused_shares"],
     "report.market": ["analyze_markets"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
@@ -97,6 +98,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
     from .random_effects.probit import PanelProbit as PanelProbit
     from .report.analysis import analyze as analyze
+    from .report.caused import caused_shares as caused_shares
     from .report.market import analyze_markets as analyze_markets
 else:
     __all__ = sorted(_HOME)

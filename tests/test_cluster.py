@@ -38,6 +38,20 @@ def test_bootstrap_on_a_cluster_equals_the_serial_one(client):
     np.testing.assert_allclose(errors, bootstrap_errors(purchases()), rtol=1e-12)
 
 
+def test_starts_and_studies_on_a_cluster_equal_the_serial_ones(client):
+    def work():
+        classes = dc.LatentClassLogit(dc.Panel.from_wide(purchases(spread=2)), "price").fit(
+            starts=3
+        )
+        model = dc.HabitLogit(dc.datasets.cigarettes(), "price")
+        study = dc.habit_study(model, np.zeros(1380), [0, 1], shock_sd=0.1, methods=["approx"])
+        return np.append(classes.params, study["estimate"])
+
+    with on(client):
+        spread = work()
+    np.testing.assert_allclose(spread, work(), rtol=1e-9)
+
+
 def test_data_travel_once_and_threads_are_not_multiplied(client):
     class Data:
         def __init__(self):

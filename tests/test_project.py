@@ -57,6 +57,17 @@ def test_saved_outputs_hold_no_local_paths_or_stray_warnings():
             assert output.get("name") != "stderr", notebook.name
 
 
+def test_links_lead_somewhere():
+    for page in [*notebooks(), *NBS.glob("*/*.qmd")]:
+        for link in re.findall(r"\]\(([\w./-]+\.(?:ipynb|qmd))", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name} links to {link}"
+
+
+def test_pages_for_users_import_only_the_public_api():
+    for page in (p for p in notebooks() if not p.parent.name[0].isdigit()):
+        assert not re.search(r"(from|import) dynchoice\.", page.read_text("utf-8")), page.name
+
+
 def test_layers_import_only_downward():
     for module in PACKAGE.glob("*/*.py"):
         layer = module.parent.name

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BLOCK', 'FAR', 'Resampling', 'Tester', 'testing', 'hypothesis_test', 'Region', 'region']
 
-# %% ../../nbs/04_bounds/06_inference.ipynb #9ee5d153
+# %% ../../nbs/04_bounds/06_inference.ipynb #6842d66a
 import math
 import numbers
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ from dynchoice.core.errors import (
     warn,
 )
 from ..core.inference import TestResult
-from ..core.resampling import replicate, resample_counts
+from ..core.resampling import replicate, resample_counts, spread
 
 # %% ../../nbs/04_bounds/06_inference.ipynb #2ebd9749
 def _subsample_size(histories: Histories) -> int:
@@ -83,7 +83,7 @@ class Resampling(NamedTuple):
         ):
             raise OptionError(f"search must be None or a number from 0 up, not {self.search!r}.")
 
-# %% ../../nbs/04_bounds/06_inference.ipynb #180e702f
+# %% ../../nbs/04_bounds/06_inference.ipynb #8d4755f0
 BLOCK = 20
 FAR = 0.1  # a basis from a value further off than this is slower than a fresh start
 
@@ -105,8 +105,6 @@ class Tester:
         self, value: float | None, size: int, enough: float = math.inf
     ) -> tuple[float, Floats]:
         """The statistic and its first draws. Those that cannot matter are left at zero."""
-        from joblib import Parallel, delayed
-
         program, how = self.program, self.how
         statistic, best = central_solution(program.linear(value))
         if math.isnan(statistic):
@@ -126,8 +124,8 @@ class Tester:
             self.last_value = value
         draws = np.zeros(size)
         needed = (b for b in blocks if np.sum(self.scale * draws >= statistic) < enough)
-        calls = (delayed(solve_draws)(family, self.resamples[b], self.bases[b]) for b in needed)
-        for k, outcome in enumerate(Parallel(n_jobs=how.n_jobs, return_as="generator")(calls)):
+        calls = ((self.resamples[b], self.bases[b]) for b in needed)
+        for k, outcome in enumerate(spread(partial(solve_draws, family), calls, how.n_jobs)):
             draws[blocks[k]], self.bases[blocks[k]] = zip(*outcome, strict=True)
             self.solved += len(outcome)
             self.bar.update(len(outcome))

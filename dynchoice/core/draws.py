@@ -20,39 +20,11 @@ from scipy.special import ndtri
 from .arrays import Floats, Ints, frozen
 from .errors import TooLargeError, check_count
 
-# %% ../../nbs/00_core/04_draws.ipynb #737d38a5
+# %% ../../nbs/00_core/04_draws.ipynb #d0ba4bb1
 MAX_SETS = 256
 MAX_DRAW_VALUES = 2**27  # 1 GiB of floats
 
 
-def uniform_draws(sets: int, dimensions: int, draws: int, seed: int) -> Floats:
-    """Scrambled Sobol points strictly inside the unit cube, as (sets, dimensions, draws)."""
-    from scipy.stats import qmc
-
-    check_count("draws", draws)
-    check_count("seed", seed, least=0)
-    if sets * dimensions * draws > MAX_DRAW_VALUES:
-        most = MAX_DRAW_VALUES // (sets * dimensions)
-        raise TooLargeError(f"{draws:,} draws need over 1 GiB here. Use at most {most:,}.")
-    rng = np.random.default_rng(seed)
-    points = np.empty((sets, dimensions, draws))
-    for k in range(sets):
-        if k % 16 == 0:  # a full scramble is slow; a digital shift of one is quick
-            sobol = qmc.Sobol(dimensions, bits=30, seed=rng)
-            cube = sobol.random_base2(math.ceil(math.log2(draws)))[:draws]
-            digits = np.ascontiguousarray(cube.T * 2**30, dtype=np.int64)
-        points[k] = ((digits ^ rng.integers(2**30, size=(dimensions, 1))) + 0.5) / 2**30
-    return points
-
-# %% ../../nbs/00_core/04_draws.ipynb #59f8abd1
-def normal_draws(sets: int, dimensions: int, draws: int, seed: int) -> Floats:
-    """Standard normal points, as (sets, dimensions, draws)."""
-    points = uniform_draws(sets, dimensions, draws, seed)
-    ndtri(points, out=points)
-    return points
-
-# %% ../../nbs/00_core/04_draws.ipynb #778cfebd
-@lru_cache(maxsize=2)
 def _scrambled_digits(dimensions: int, draws: int, seed: int) -> Ints:
     from scipy.stats import qmc
 
@@ -63,14 +35,37 @@ def _scrambled_digits(dimensions: int, draws: int, seed: int) -> Ints:
         )
     sobol = qmc.Sobol(dimensions, bits=30, seed=np.random.default_rng([seed, 1]))
     cube = sobol.random_base2(math.ceil(math.log2(draws)))[:draws]
-    return frozen((cube.T * 2**30).astype(np.int64))
+    return frozen((cube.T * 2**30).astype(np.int64, order="C"))
 
 
+_remembered_digits = lru_cache(maxsize=2)(_scrambled_digits)
+
+# %% ../../nbs/00_core/04_draws.ipynb #57df00b7
+def uniform_draws(sets: int, dimensions: int, draws: int, seed: int) -> Floats:
+    """Scrambled Sobol points strictly inside the unit cube, as (sets, dimensions, draws)."""
+    check_count("draws", draws)
+    check_count("seed", seed, least=0)
+    if sets * dimensions * draws > MAX_DRAW_VALUES:
+        most = MAX_DRAW_VALUES // (sets * dimensions)
+        raise TooLargeError(f"{draws:,} draws need over 1 GiB here. Use at most {most:,}.")
+    shifts = np.random.default_rng(seed).integers(2**30, size=(sets, dimensions, 1))
+    points: Floats = (_scrambled_digits(dimensions, draws, seed) ^ shifts) + 0.5
+    points /= 2**30
+    return points
+
+# %% ../../nbs/00_core/04_draws.ipynb #59f8abd1
+def normal_draws(sets: int, dimensions: int, draws: int, seed: int) -> Floats:
+    """Standard normal points, as (sets, dimensions, draws)."""
+    points = uniform_draws(sets, dimensions, draws, seed)
+    ndtri(points, out=points)
+    return points
+
+# %% ../../nbs/00_core/04_draws.ipynb #da2d85cc
 def shifted_sobol(sets: int, dimensions: int, draws: int, seed: int) -> tuple[Ints, Ints]:
     """Digits as (dimensions, draws), and shifts as (sets, dimensions)."""
     check_count("draws", draws)
     check_count("seed", seed, least=0)
-    digits = _scrambled_digits(dimensions, draws, seed)
+    digits = _remembered_digits(dimensions, draws, seed)
     return digits, np.random.default_rng(seed).integers(2**30, size=(sets, dimensions))
 
 # %% ../../nbs/00_core/04_draws.ipynb #86a85518

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Likelihood', 'approach', 'climb', 'FitOptions', 'Estimate', 'estimate']
+__all__ = ['Likelihood', 'Remembered', 'approach', 'climb', 'FitOptions', 'Estimate', 'estimate']
 
 # %% ../../nbs/00_core/08_estimation.ipynb #387c40ac
 from collections import Counter
@@ -30,7 +30,7 @@ from dynchoice.core.errors import (
 from .optimize import Optimum, jacobian, maximize, quasi_newton
 from .resampling import Statistic, bootstrap
 
-# %% ../../nbs/00_core/08_estimation.ipynb #6ef7c487
+# %% ../../nbs/00_core/08_estimation.ipynb #7f38f7ed
 @dataclass(frozen=True, kw_only=True)
 class Likelihood:
     """A log-likelihood that is a sum over households."""
@@ -41,6 +41,7 @@ class Likelihood:
     scale: Floats  # each parameter's natural size
     weights: Floats
     hessian: Callable[[Floats, Floats], Floats] | None = None  # of parameters and weights
+    information: Floats | None = None  # a first guess at minus the Hessian
     report: Callable[[Floats], Floats] = np.copy
     # A model's own search, from weights and a limit on iterations, if ours does not suit it.
     maximizer: Callable[[Floats, int], Optimum] | None = None
@@ -50,8 +51,27 @@ class Likelihood:
         values, scores = self.evaluate(theta)
         return float(self.weights @ values), self.weights @ scores
 
-# %% ../../nbs/00_core/08_estimation.ipynb #cfeb1b7e
+# %% ../../nbs/00_core/08_estimation.ipynb #fb936d83
+@dataclass(eq=False)
+class Remembered:
+    """A likelihood's `evaluate`, which does not repeat its latest work."""
+
+    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    latest: tuple[Floats, tuple[Floats, Floats]] | None = None
+
+    def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
+        latest = self.latest
+        if latest is None or not np.array_equal(theta, latest[0]):
+            latest = self.latest = theta.copy(), self.evaluate(theta)
+        return latest[1]
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return Remembered, (self.evaluate,)
+
+# %% ../../nbs/00_core/08_estimation.ipynb #3633f1e8
 def _outer_product(likelihood: Likelihood) -> Floats:
+    if likelihood.information is not None:
+        return likelihood.information
     scores = likelihood.evaluate(likelihood.start)[1]
     return (scores.T * likelihood.weights) @ scores
 

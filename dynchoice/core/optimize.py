@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Objective', 'Curvature', 'Optimum', 'jacobian', 'quasi_newton', 'maximize']
+__all__ = ['Objective', 'Curvature', 'Optimum', 'jacobian', 'rough_hessian', 'quasi_newton', 'maximize']
 
 # %% ../../nbs/00_core/05_optimize.ipynb #bd11243f
 from collections.abc import Callable, Sequence
@@ -46,6 +46,20 @@ def jacobian(
         for move, size in zip(np.diag(steps), steps, strict=True)
     ]
     return np.stack(columns, axis=-1)
+
+# %% ../../nbs/00_core/05_optimize.ipynb #99712c21
+def rough_hessian(objective: Objective, at: Floats, scale: Floats) -> Floats:
+    """The Hessian by one-sided differences. It is not quite symmetric, which shows its error."""
+    here, steps = objective(at)[1], 2e-7 * scale
+    return np.column_stack([objective(at + move)[1] - here for move in np.diag(steps)]) / steps
+
+
+def _differenced(objective: Objective, x: Floats) -> Floats:
+    found = rough_hessian(objective, x, np.ones(len(x)))
+    error = max(np.abs(found - found.T).max(), 1e-8 * np.abs(found).max(), 1e-6)
+    if not (np.isfinite(found).all() and np.linalg.eigvalsh(-found)[0] > 1e4 * error):
+        found = jacobian(lambda near: objective(near)[1], x, 1e-5)
+    return (found + found.T) / 2
 
 # %% ../../nbs/00_core/05_optimize.ipynb #9bb33e7b
 def quasi_newton(
@@ -125,7 +139,7 @@ def _newton(
         x, value, gradient = moved
     return Optimum(x, value, curvature, False, iteration)
 
-# %% ../../nbs/00_core/05_optimize.ipynb #f62e67a0
+# %% ../../nbs/00_core/05_optimize.ipynb #6c1aefd3
 def maximize(
     objective: Objective,
     start: Floats,
@@ -146,8 +160,7 @@ def maximize(
     def scaled_hessian(x: Floats) -> Floats:
         if hessian is not None:
             return hessian(x * scale) * scales
-        differences = jacobian(lambda near: scaled(near)[1], x, 1e-5)
-        return (differences + differences.T) / 2
+        return _differenced(scaled, x)
 
     used = 0
     if hessian is None:

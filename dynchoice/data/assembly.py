@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['check_frame', 'encode', 'as_array', 'as_flags', 'warn_if_sorted_by_brand', 'assemble']
+__all__ = ['MAX_ALTERNATIVES', 'MAX_VALUES', 'check_frame', 'check_size', 'encode', 'as_array', 'as_flags',
+           'warn_if_sorted_by_brand', 'assemble']
 
-# %% ../../nbs/01_data/02_assembly.ipynb #655db1e5
+# %% ../../nbs/01_data/02_assembly.ipynb #988833d8
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, Values
-from ..core.errors import DataError, OptionError, counted, listed, quoted, warn
+from dynchoice.core.errors import (
+    DataError,
+    OptionError,
+    TooLargeError,
+    counted,
+    listed,
+    quoted,
+    warn,
+)
 from .panel import Panel
 from .time import parse_times, spell_starts
 
@@ -42,7 +51,20 @@ def check_frame(df: Any, roles: Mapping[str, str | None]) -> pd.DataFrame:
         raise DataError("The data have no rows.")
     return df
 
-# %% ../../nbs/01_data/02_assembly.ipynb #97a57645
+# %% ../../nbs/01_data/02_assembly.ipynb #b919821f
+MAX_ALTERNATIVES, MAX_VALUES = 5000, 2**31
+
+
+def check_size(occasions: int, alternatives: int, columns: int) -> None:
+    """Refuse a panel that could exhaust memory, before any of its tables is made."""
+    if alternatives > MAX_ALTERNATIVES or occasions * alternatives * max(columns, 1) > MAX_VALUES:
+        raise TooLargeError(
+            f"{occasions:,} occasions of {alternatives:,} alternatives are too many. The limits "
+            f"are {MAX_ALTERNATIVES:,} alternatives, and {MAX_VALUES:,} values in all attributes. "
+            "Check that the right column holds the brand, or merge items into brands first."
+        )
+
+
 def encode(column: pd.Series) -> tuple[Ints, list[Any]]:
     """Codes (-1 where missing) and the sorted labels that they stand for."""
     codes, labels = pd.factorize(column, sort=True)

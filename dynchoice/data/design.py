@@ -6,11 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Design', 'find_base', 'lay_out', 'usable_rows', 'build_design', 'redesign', 'sample_facts', 'plain_slope',
-           'elasticity_table', 'check_choices', 'centred_products', 'within_products', 'collinear_names',
+__all__ = ['MAX_MODEL_ALTERNATIVES', 'Design', 'find_base', 'lay_out', 'usable_rows', 'build_design', 'redesign', 'sample_facts',
+           'plain_slope', 'elasticity_table', 'check_choices', 'centred_products', 'within_products', 'collinear_names',
            'natural_scale']
 
-# %% ../../nbs/01_data/09_design.ipynb #6c95efa4
+# %% ../../nbs/01_data/09_design.ipynb #7f2e4a21
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,10 +24,12 @@ from dynchoice.core.errors import (
     DataError,
     IdentificationError,
     OptionError,
+    TooLargeError,
     check_option,
     listed,
     quoted,
 )
+from .assembly import check_size
 from .formulas import Formula, Regressors, bind_formula
 from .panel import Panel, check_panel, find_label
 
@@ -76,9 +78,18 @@ def find_base(panel: Panel, base: Any) -> int:
         return find_label(panel.alternatives, base, "base")
     return int(panel.by_popularity()[0]) if panel.outside is None else panel.outside
 
-# %% ../../nbs/01_data/09_design.ipynb #0eb6302b
+# %% ../../nbs/01_data/09_design.ipynb #faa1a8f6
+MAX_MODEL_ALTERNATIVES = 200
+
+
 def lay_out(panel: Panel, regressors: Regressors, rows: Ints, loyalty: str | None) -> Design:
     """Evaluate bound regressors on some rows of a panel."""
+    if len(panel.alternatives) > MAX_MODEL_ALTERNATIVES:
+        raise TooLargeError(
+            f"A model takes at most {MAX_MODEL_ALTERNATIVES} alternatives, not "
+            f"{len(panel.alternatives):,}. Merge the small ones with panel.pool."
+        )
+    check_size(len(rows), len(panel.alternatives), len(regressors.names) + 1)
     positions = np.arange(len(panel.alternatives))
     design = Design(
         panel=panel,
@@ -176,13 +187,14 @@ def check_choices(design: Design) -> None:
             "it. Leave it out, or merge it into another brand with panel.pool."
         )
 
-# %% ../../nbs/01_data/09_design.ipynb #fc7bfe3d
+# %% ../../nbs/01_data/09_design.ipynb #9c0231ac
 def centred_products(design: Design, p: Floats, weight: Floats) -> Floats:
     """The sum over rows of `weight` times the covariance of the columns under probabilities `p`."""
     size, dummies = len(design.names), np.eye(p.shape[1])[:, design.intercepts]
     products = np.zeros((size, size))
-    for start in range(0, len(p), 2048):
-        block = slice(start, start + 2048)
+    rows = max(2**17 // (size * p.shape[1] + 1), 1)  # a block that stays in the cache
+    for start in range(0, len(p), rows):
+        block = slice(start, start + rows)
         x = design.x[block]
         x = np.concatenate([x, np.broadcast_to(dummies, (len(x), *dummies.shape))], axis=2)
         x -= p[block, None] @ x

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['from_long', 'to_long']
 
-# %% ../../nbs/01_data/04_long.ipynb #d45c9924
+# %% ../../nbs/01_data/04_long.ipynb #3549776f
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Ints, Values
 from ..core.errors import DataError, OptionError, listed, quoted
-from .assembly import as_array, as_flags, assemble, check_frame, encode
+from .assembly import as_array, as_flags, assemble, check_frame, check_size, encode
 from .panel import Panel, find_label
 from .time import parse_times
 
@@ -49,7 +49,7 @@ def _spread(values: Values, occasion: Ints, alt: Ints, shape: tuple[int, int]) -
     table[occasion, alt] = values
     return table
 
-# %% ../../nbs/01_data/04_long.ipynb #cac7ffc6
+# %% ../../nbs/01_data/04_long.ipynb #ec67c60e
 def from_long(
     df: pd.DataFrame,
     id: str,
@@ -67,6 +67,7 @@ def from_long(
     keys = [id] if time is None else [id, time]
     position, labels = encode(df[alt])
     occasion = _occasions(df, id, time, position)
+    check_size(int(occasion.max()) + 1, len(labels), df.shape[1] - 3)
     duplicate = pd.Index(occasion * len(labels) + position).duplicated()
     _refuse_rows(df, [*keys, alt], duplicate, "Duplicate rows for {place}.")
 

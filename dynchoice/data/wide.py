@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Stems', 'find_stems', 'from_wide', 'to_wide']
 
-# %% ../../nbs/01_data/03_wide.ipynb #9b45be49
+# %% ../../nbs/01_data/03_wide.ipynb #814c5594
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Values
 from ..core.errors import DataError, OptionError, listed, warn
-from .assembly import as_array, as_flags, assemble, check_frame, encode
+from .assembly import as_array, as_flags, assemble, check_frame, check_size, encode
 from .panel import Panel, find_label
 
 # %% ../../nbs/01_data/03_wide.ipynb #566e6d93
@@ -100,7 +100,7 @@ def _availability(df: pd.DataFrame, found: dict[str, Any], texts: list[str]) -> 
         available[:, texts.index(text)] = flags == 1
     return available
 
-# %% ../../nbs/01_data/03_wide.ipynb #12facd82
+# %% ../../nbs/01_data/03_wide.ipynb #78bfd84c
 def from_wide(
     df: pd.DataFrame,
     id: str,
@@ -119,6 +119,7 @@ def from_wide(
     codes, chosen = encode(df[choice])
     if not chosen:
         raise DataError(f"The choice column {choice!r} is empty.")
+    check_size(len(df), len(alternatives or chosen), 1)
     if attributes:
         named = [label for label in alternatives or chosen if str(label) != str(outside)]
         ordered = alternatives is not None or all(isinstance(label, int) for label in named)

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['habit_study']
 
-# %% ../../nbs/07_market/11_study.ipynb #85428a23
+# %% ../../nbs/07_market/11_study.ipynb #81570944
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.errors import IdentificationError, OptionError, check_count
+from ..core.resampling import spread
 from .dynamics import check_simulation, habit_vector, with_utilities
 from .equations import HABIT_METHODS, Sample, build_equation, habit_names
 from .gmm import solve
@@ -52,7 +54,7 @@ def _all_names(sample: Sample) -> list[str]:
     lag = ["habit"] if method in HABIT_METHODS else ["rho"] * method.startswith("ar1")
     return [*sample.names, *lag]
 
-# %% ../../nbs/07_market/11_study.ipynb #3d2d0c59
+# %% ../../nbs/07_market/11_study.ipynb #2dbfd6e1
 def habit_study(
     model: HabitLogit,  # gives the regressors, the starting shares and the specification
     utilities: ArrayLike,  # a mean utility for each row of the markets, or several such draws
@@ -67,7 +69,6 @@ def habit_study(
     progress: bool = True,
 ) -> pd.DataFrame:
     """Simulate the exact model for each draw of utilities and each habit, and fit each method."""
-    from joblib import Parallel, delayed
     from tqdm import tqdm
 
     check_count("seed", seed, least=0)
@@ -76,8 +77,8 @@ def habit_study(
     draws = [check_simulation(model.markets, u, shock_sd) for u in np.atleast_2d(utilities)]
     samples = [Sample(model._specify(method, lag_instruments, cov)) for method in methods]
     runs = enumerate(product(draws, map(float, habits)))
-    calls = (delayed(_one_run)(samples, u, g, shock_sd, seed, run) for run, (u, g) in runs)
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    calls = ((u, g, shock_sd, seed, run) for run, (u, g) in runs)
+    outcomes = spread(partial(_one_run, samples), calls, n_jobs)
     total = len(draws) * len(habits)
     bar = tqdm(outcomes, "Study", total, leave=False, delay=2, disable=not progress)
     columns = ["run", "habit", "method", "status", "parameter", "estimate", "std_error"]

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Plan', 'Shocks', 'Mixing', 'NormalMixing', 'Model', 'Fitted']
 
-# %% ../../nbs/06_random_effects/05_mixing.ipynb #e75c67b2
+# %% ../../nbs/06_random_effects/05_mixing.ipynb #3d39505f
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, group_sums
 from ..core.errors import check_count, check_option
-from ..core.estimation import Likelihood
+from ..core.estimation import Likelihood, Remembered
 from ..data.design import Design
 from ..data.panel import Panel
 from .household_draws import bend
@@ -209,7 +209,7 @@ class NormalMixing(Mixing):
         xi = rng.standard_normal((n, self.tastes.dimensions))
         return bend(xi @ loadings.T, loadings, self.tastes.bent)
 
-# %% ../../nbs/06_random_effects/05_mixing.ipynb #6ef07928
+# %% ../../nbs/06_random_effects/05_mixing.ipynb #8042a080
 @dataclass(frozen=True, eq=False)
 class Model:
     """The observed and the unobserved part of utility."""
@@ -243,10 +243,11 @@ class Model:
         n = len(self.index.names)
         return np.append(theta[:n], self.mixing.report(self.index.design, theta[:n], theta[n:]))
 
-    def likelihood(self, draws: Any, start: Floats) -> Likelihood:
+    def likelihood(self, draws: Any, start: Floats, guess: Floats | None = None) -> Likelihood:
         return Likelihood(
             names=self.searched,
-            evaluate=partial(self.evaluate, draws),
+            evaluate=Remembered(partial(self.evaluate, draws)),
+            information=guess,
             start=start,
             scale=self.scale,
             weights=self.index.design.panel.weights,

@@ -269,7 +269,7 @@ def _add_scores(
                 total += pull[q, r] * xi[f, r]
         scores[k] += total
 
-# %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #315b0b73
+# %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #36fda1fb
 class Mixed(NamedTuple):
     """What the kernel finds."""
 
@@ -292,35 +292,39 @@ def _rescale_household(out: Mixed, i: int, a: int, b: int, factor: float) -> Non
 def _mix(
     first: int,
     stop: int,
-    rows: tuple[Ints, Ints, Floats, Floats, Floats, Floats],  # offsets, choice, v, exp(v), z, load
+    rows: tuple[Ints, Ints, Floats],  # offsets, choice and v
+    exp_v: Floats | None,  # with random intercepts only
+    columns: tuple[Floats, Floats] | None,  # z and load, otherwise
     draws: DrawBlocks,
     spread: tuple[Floats, Bools, Ints],
     out: Mixed,
 ) -> None:
-    offsets, choice, v, exp_v, z, load = rows
+    # numba drops the branches for an argument that is None, and so compiles only one route.
+    offsets, choice, v = rows
     _, n_blocks, dimensions, width = draws.points.shape
-    most, places, factors = longest(offsets), len(spread[0]), exp_v.size > 0
+    most, places = longest(offsets), len(spread[0])
     xi, log_l = np.empty((dimensions, width)), np.empty(width)
     eta, pull = np.empty((places, width)), np.empty((places, width))
     exp_eta, inverse, w = np.empty_like(eta), np.empty((most, width)), np.empty(width)
-    odds = np.empty((0 if factors else most, v.shape[1], width))
+    if columns is not None:
+        (z, load), odds = columns, np.empty((most, v.shape[1], width))
     for i in range(first, stop):
         a, b, top, total = offsets[i], offsets[i + 1], -np.inf, 0.0
         y, p = choice[a:b], out.mean_p[a:b]
         for block in range(n_blocks if a < b or out.moments.size else 0):
             place(draws, i, block, xi, log_l)
             _tastes(spread[0], spread[1], xi, eta)
-            if factors:
+            if exp_v is not None:
                 _forward_intercepts(v[a:b], exp_v[a:b], y, eta, exp_eta, inverse, log_l)
-            else:
+            if columns is not None:
                 _forward_slopes(v[a:b], z[a:b], load[a:b], y, eta, odds, inverse, log_l)
             top, shrink = reweigh(log_l, top, w)
             total = total * shrink + w.sum()
             _rescale_household(out, i, a, b, shrink)
             pull[:] = 0.0
-            if factors:
+            if exp_v is not None:
                 _backward_intercepts(exp_v[a:b], y, exp_eta, inverse, w, p, pull)
-            else:
+            if columns is not None:
                 _backward_slopes(z[a:b], load[a:b], y, odds, inverse, w, p, pull)
                 _backward_columns(y, odds, inverse, w, eta, out.d_z[a:b])
             _add_scores(pull, xi, eta, spread, out.scores[i])
@@ -329,7 +333,7 @@ def _mix(
             out.loglik[i] = top + math.log(total) if a < b else 0.0
             _rescale_household(out, i, a, b, 1.0 / total)
 
-# %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #cb8f25ba
+# %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #55ff9da0
 def mix_logits(
     at: Utility,
     loadings: Floats,
@@ -340,7 +344,7 @@ def mix_logits(
 ) -> Mixed:
     """Each household's simulated log-likelihood, with what its derivatives need."""
     design, v, n = at.design, at.v, len(at.design.offsets) - 1
-    exp_v = np.empty((0, 0)) if at.z.size or at.moving else np.exp(v)
+    route = (None, (at.z, at.load)) if at.z.size or at.moving else (np.exp(v), None)
     out = Mixed(
         np.zeros(n),
         np.zeros_like(v),
@@ -348,9 +352,9 @@ def mix_logits(
         np.zeros((n, len(free))),
         np.zeros((n, moments * 2 * len(loadings))),
     )
-    rows = (design.offsets, design.choice, v, exp_v, at.z, at.load)
+    rows = (design.offsets, design.choice, v)
     cost = v[0].size * draws.log_weights[0].size / 4
-    in_threads(_mix, design.offsets, cost, rows, draws, (loadings, bent, free), out)
+    in_threads(_mix, design.offsets, cost, rows, *route, draws, (loadings, bent, free), out)
     return out
 
 # %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #80131832

@@ -37,13 +37,13 @@ from dynchoice.random_effects.search import (
 )
 from .tastes import Names, Tastes, as_list, read_tastes
 
-# %% ../../nbs/06_random_effects/15_model.ipynb #e90956d8
-def _prepare(model: Model, plan: Plan, max_iterations: int) -> tuple[Likelihood, int]:
+# %% ../../nbs/06_random_effects/15_model.ipynb #1b007948
+def _prepare(model: Model, plan: Plan, options: FitOptions) -> tuple[Likelihood, int]:
     """The likelihood, and how many starts led to its peak."""
     if not (model.mixing.searched or model.mixing.simulated or model.index.fading):
         return pooled_likelihood(model.index), 1
-    theta, reached = best_pilot(model, first_guesses(model, plan), plan)
-    return settle(model, theta, plan, max_iterations), reached
+    theta, reached = best_pilot(model, first_guesses(model, plan), plan, options.n_jobs)
+    return settle(model, theta, plan, options.max_iterations), reached
 
 
 def _plan_facts(model: Model, plan: Plan, reached: int) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def _decay_notes(fitted: Fitted) -> list[str]:
 
 def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> ChoiceResult:
     """Estimate a model, and gather what its summary should say."""
-    likelihood, reached = _prepare(model, plan, options.max_iterations)
+    likelihood, reached = _prepare(model, plan, options)
     try:
         found, design = estimate(likelihood, options), model.index.design
     except IdentificationError as error:
@@ -99,7 +99,7 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
         fitted=fitted,
     )
 
-# %% ../../nbs/06_random_effects/15_model.ipynb #e47a7a05
+# %% ../../nbs/06_random_effects/15_model.ipynb #f4f675a6
 class ChoiceModel:
     """A choice model with a parametric law for tastes and shocks."""
 
@@ -155,7 +155,7 @@ class ChoiceModel:
         )
 
     def _likelihood(self) -> Likelihood:
-        return _prepare(self._model, self._plan(None, 0), 500)[0]
+        return _prepare(self._model, self._plan(None, 0), FitOptions())[0]
 
     def likelihood_ratio_test(
         self,

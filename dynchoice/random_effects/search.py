@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['pooled_likelihood', 'first_guesses', 'best_pilot', 'settle', 'numerical_facts']
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #f6ef400d
+# %% ../../nbs/06_random_effects/06_search.ipynb #9f6702c8
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +20,8 @@ from ..core.arrays import Floats
 from ..core.covariance import hessian_covariance
 from ..core.errors import ConvergenceWarning, warn
 from ..core.estimation import Likelihood, approach, climb
+from ..core.optimize import rough_hessian
+from ..core.resampling import spread
 from .index import Index
 from .linear_index import logit_hessian
 from .mixing import Fitted, Mixing, Model, Plan
@@ -42,30 +44,45 @@ def first_guesses(model: Model, plan: Plan) -> list[Floats]:
         np.append(model.index.start(beta), model.mixing.start(*pair)) for pair in enumerate(rngs)
     ]
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #6454b4d3
-def _alternate(model: Model, theta: Floats, plan: Plan, steps: int, near: float) -> Likelihood:
+# %% ../../nbs/06_random_effects/06_search.ipynb #6a53b858
+def _alternate(
+    model: Model, theta: Floats, plan: Plan, steps: int, near: float, guess: Floats | None = None
+) -> Likelihood:
     draws: Any = None
     for _ in range(20):
         draws = model.aim(theta, plan, draws)
-        before, theta = theta, approach(model.likelihood(draws, theta), steps)
+        likelihood = model.likelihood(draws, theta, guess)
+        before, theta = theta, approach(likelihood, steps)
         if np.abs((theta - before) / model.scale).max() < near or not model.mixing.simulated:
             break
-    return model.likelihood(draws, theta)
+    return replace(likelihood, start=theta)
 
 
-def best_pilot(model: Model, starts: Sequence[Floats], plan: Plan) -> tuple[Floats, int]:
-    """Parameters close to the highest peak, and how many starts came within 0.5 of its height."""
+def _pilot(model: Model, plan: Plan, theta: Floats) -> tuple[Floats, float]:
     few, steps = replace(plan, draws=128, adaptive=True), 6 if model.mixing.simulated else 300
-    pilots = [_alternate(model, theta, few, steps, 0.05) for theta in starts]
-    heights = np.nan_to_num([p.total(p.start)[0] for p in pilots], nan=-np.inf)
-    theta, n = pilots[int(heights.argmax())].start, len(model.index.names)
+    likelihood = _alternate(model, theta, few, steps, 0.05)
+    return likelihood.start, likelihood.total(likelihood.start)[0]
+
+
+def best_pilot(
+    model: Model, starts: Sequence[Floats], plan: Plan, n_jobs: int | None = 1
+) -> tuple[Floats, int]:
+    """Parameters close to the highest peak, and how many starts came within 0.5 of its height."""
+    pilots = list(spread(partial(_pilot, model, plan), zip(starts), n_jobs if starts[1:] else 1))
+    heights = np.nan_to_num([height for _, height in pilots], nan=-np.inf)
+    theta, n = pilots[int(heights.argmax())][0], len(model.index.names)
     reached = int((heights > heights.max() - 0.5).sum())
     return np.append(theta[:n], model.mixing.tidy(theta[n:])), reached
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #b18b5883
+# %% ../../nbs/06_random_effects/06_search.ipynb #47d7153c
 def settle(model: Model, theta: Floats, plan: Plan, max_iterations: int = 500) -> Likelihood:
     """The likelihood with its final draws, starting at its peak."""
-    return _alternate(model, theta, plan, max_iterations, 0.25 if plan.adaptive else np.inf)
+    guess = None
+    if model.mixing.simulated and plan.adaptive and plan.draws >= 256 and not plan.nodes:
+        few = model.likelihood(model.aim(theta, replace(plan, draws=64)), theta)
+        hessian = rough_hessian(few.total, theta, model.scale)
+        guess = -(hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
+    return _alternate(model, theta, plan, max_iterations, 0.25 if plan.adaptive else np.inf, guess)
 
 # %% ../../nbs/06_random_effects/06_search.ipynb #92d9d0dd
 def numerical_facts(fitted: Fitted, hessian: Floats) -> dict[str, Any]:

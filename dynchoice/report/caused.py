@@ -46,7 +46,7 @@ def _two_shares(counts: Floats) -> Floats:
     """From the numbers of caused purchases, all purchases and repeat purchases."""
     return np.asarray(counts[0] / counts[1:])
 
-# %% ../../nbs/08_report/04_caused.ipynb #aac35a36
+# %% ../../nbs/08_report/04_caused.ipynb #da6689ce
 def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -> Floats:
     panel, counts = fitted.index.design.panel, np.zeros(3)
     drawn, lengths = rng.integers(panel.n_households, size=shoppers), np.diff(panel.offsets)
@@ -69,15 +69,17 @@ def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -
 def _by_simulation(fit: ChoiceResult, level: float, seed: int) -> pd.DataFrame:
     if fit.fitted.index.design.panel.outside is not None:
         raise OptionError("Fit this model to panel.purchases() for its share.")
+    if not (fit.fitted.index.terms.loyalty or fit.fitted.index.terms.dynamic):
+        raise OptionError("The model assumes that there is no loyalty, so it has no such share.")
     directions = error_directions(fit.fitted, fit.estimate.covariance)
     found = simulated_effect(_simulated_counts, _two_shares, fit.fitted, directions, 10_000, seed)
     if not np.isfinite(found).all():
         raise IdentificationError("Too few households have three purchases in a row.")
     return _with_errors(*found, level)
 
-# %% ../../nbs/08_report/04_caused.ipynb #e110e643
+# %% ../../nbs/08_report/04_caused.ipynb #a28437d2
 def caused_in_logit(v: Floats, loyalty: float) -> tuple[Floats, Floats]:
-    """For each row of brand values and each last brand: the chance of a caused one, and a repeat."""
+    """For each row of values and each last brand: the chances of a caused and of any repeat."""
     same = np.eye(v.shape[1], dtype=bool)
     pi, w = softmax(v[:, None] + loyalty * same, 2), softmax(np.where(same, -np.inf, v[:, None]), 2)
     return pi[:, same] - np.einsum("njk,nkj->nj", w, pi), pi[:, same]
@@ -125,9 +127,12 @@ def _by_conditioning(fit: FixedEffectsResult, level: float) -> pd.DataFrame:
     least, greatest = np.min(ends, axis=0), np.max(ends, axis=0)
     return share_table(least[0], greatest[0], least[1], greatest[2])
 
-# %% ../../nbs/08_report/04_caused.ipynb #6a84bc2b
+# %% ../../nbs/08_report/04_caused.ipynb #f21acc8d
 def caused_shares(fit: Result, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
     """The shares of purchases, and of repeat purchases, that the last purchase caused."""
+    if not isinstance(fit, Result):
+        raise OptionError(f"Give the result of a model's fit(), not a {type(fit).__name__}.")
+    fit._need_convergence()
     if isinstance(fit, ChoiceResult):
         return _by_simulation(fit, level, seed)
     if isinstance(fit, ForwardResult):

@@ -55,13 +55,17 @@ def bounded_shares(events: Panel, level: float, regions: bool, seed: int) -> pd.
     shares[2:] = shares[2:] if regions else np.nan
     return share_table(*shares)
 
-# %% ../../nbs/08_report/05_one_scale.ipynb #335ecab7
+# %% ../../nbs/08_report/05_one_scale.ipynb #e12835ee
 def plot_shares(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Each method's share of repeat purchases, over the band of the bounds."""
     rows = 100 * table.xs(SHARES[1], level=1)
     ax = styled_axes(ax, "Repeat purchases caused by the last purchase (%)", "Method")
     if BOUNDS in rows.index:
-        ax.axvspan(*rows.loc[BOUNDS, ["low", "high"]], color="0.88", linewidth=0)
+        low, high, lower, upper = rows.loc[BOUNDS]
+        region = (0, high) if np.isnan(lower) else (lower, upper)
+        ax.axvspan(*region, color="0.94", linewidth=0, label="not ruled out")
+        ax.axvspan(low, high, color="0.84", linewidth=0, label="estimated bounds")
+        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     y, colour = np.arange(len(rows)), series_style(0)["color"]
     ax.hlines(y, rows["lower"], rows["upper"], color=colour, linewidth=1)
     ax.hlines(y, rows["low"], rows["high"], color=colour, linewidth=5)

@@ -13,10 +13,12 @@ from pathlib import Path
 
 import yaml
 from build_readme import readme
+from build_reference import reference
 from notebooks import BIN, NBS, notebooks
 from smalldocs.layout import KATEX as KATEX_CDN
 
 ROOT = NBS.parent
+API = "reference/api.qmd"  # made for the site alone
 
 
 def stage_katex(destination: Path) -> bool:
@@ -70,13 +72,14 @@ def stage_pages(stage: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         page = relink(text) if path.suffix == ".qmd" else json.dumps(as_page(json.loads(text)))
         target.write_text(page, "utf-8")
+    (stage / API).write_text(relink(reference()), "utf-8")
     shutil.copy(NBS / "styles.css", stage)
 
 
 def expand(entries: list | str) -> list:
     """Sidebar entries with globs spelt out, while the file names still give the order."""
     if isinstance(entries, str):
-        pages = sorted(NBS.glob(entries))
+        pages = [NBS / API] * (entries == "reference/*") + sorted(NBS.glob(entries))
         return [p.relative_to(NBS).as_posix() for p in pages if p.suffix in (".ipynb", ".qmd")]
     nested = (
         e | {"contents": expand(e["contents"])} if isinstance(e, dict) else e for e in entries
