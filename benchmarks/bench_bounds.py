@@ -57,7 +57,7 @@ def race_bounds(name: str, panel: dc.Panel, keep: list[str]) -> Race:
         f"{tables.size:,} variables. In processor time, which gives no credit for the second "
         f"thread, the ratio is {peer_seconds / processor:.1f}."
     )
-    return Race(f"{name}, sharp bounds", "linprog", seconds, peer_seconds, 5, agreement)
+    return Race(f"{name}, sharp bounds", "linprog", seconds, peer_seconds, 10, agreement)
 
 
 def race_draws(panel: dc.Panel, keep: list[str], resamples: int) -> Race:
@@ -80,7 +80,7 @@ def race_draws(panel: dc.Panel, keep: list[str], resamples: int) -> Race:
         times.append(cold)
     agreement = (
         f"With {len(keep) + 1} brands, a region from {resamples} resamples took {seconds:.1f} s "
-        f"and {solved:,} programs. Ten of them, spread over the search, match cvxpy to within 1e-6. "
+        f"and {solved:,} programs. Ten of them, spread over the search, match cvxpy to 1e-6. "
         f"The {len(warm):,} that started from their resample's last basis were "
         f"{np.mean(times) / np.mean(warm):.0f} times as fast as cold cvxpy."
     )

@@ -43,7 +43,7 @@ def static_race() -> Race:
     require(gap < 1e-6, f"estimates differ from statsmodels' by {gap}")
     agreement = f"Estimates and standard errors agree with statsmodels' to {gap:.0e}."
     peer_seconds = min(time for _, time in peers)
-    return Race("Static binary", "statsmodels", seconds, peer_seconds, 20, agreement)
+    return Race("Static binary", "statsmodels", seconds, peer_seconds, 50, agreement)
 
 
 def large_panel(households: int) -> dc.Panel:

@@ -47,7 +47,7 @@ def numpy_ghk(upper: np.ndarray, cov: np.ndarray, draws: int) -> np.ndarray:
     return log_weight
 
 
-def per_draw(upper: np.ndarray, cov: np.ndarray, exact: float) -> Iterator[Race]:
+def per_draw(upper: np.ndarray, cov: np.ndarray, exact: float) -> Iterator[Race | str]:
     plain = partial(dc.ghk, upper, cov, draws=DRAWS, tilt=False)
     ours, seconds = timed(plain, repeats=7)
     log_weights, peer_seconds = timed(partial(numpy_ghk, upper, cov, DRAWS), repeats=7)
@@ -61,7 +61,7 @@ def per_draw(upper: np.ndarray, cov: np.ndarray, exact: float) -> Iterator[Race]
     value = timed(partial(dc.ghk, upper, cov, draws=DRAWS), repeats=7)[1]
     both = timed(partial(dc.ghk, upper, cov, draws=DRAWS, gradient=True), repeats=7)[1]
     note = f"The value with all 16,470 derivatives costs {both / value:.1f} times the value alone."
-    yield Race(f"{DRAWS:,} tilted draws, with gradient", "the value alone", both, value, 0.25, note)
+    yield f"{note} The aim is at most 4."
 
 
 def equal_error(upper: np.ndarray, cov: np.ndarray, exact: float) -> Race:

@@ -69,7 +69,7 @@ def study(rng: np.random.Generator) -> Race:
         f"In the sampled runs, the lag's estimates and errors agree to {gap:.0e}, relatively."
     )
     peer_seconds *= 10_000 / len(runs)
-    return Race("10,000-run study", "statsmodels loop", seconds, peer_seconds, 20, agreement)
+    return Race("10,000-run study", "statsmodels loop", seconds, peer_seconds, 50, agreement)
 
 
 def million(rng: np.random.Generator) -> str:

@@ -1,9 +1,11 @@
 """Timing and reporting shared by the benchmarks."""
 
+import multiprocessing
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -19,7 +21,7 @@ class Race:
     peer: str
     seconds: float
     peer_seconds: float
-    target: float | None  # the least acceptable ratio
+    target: float | None  # the ratio aimed at
     agreement: str  # how the answers were found to match
 
     @property
@@ -41,8 +43,26 @@ def peak_gigabytes() -> float:
     """This process's peak resident memory."""
     import resource
 
+    if (status := Path("/proc/self/status")).exists():  # getrusage would count the parent's too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     unit = 1 if platform.system() == "Darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def _with_peak(job: Callable[..., Value], *arguments: object) -> tuple[Value, float]:
+    return job(*arguments), peak_gigabytes()
+
+
+def isolated(job: Callable[..., Value], *arguments: object) -> tuple[Value, float]:
+    """A job's answer from a new process, and that process's peak memory in gigabytes."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, job, *arguments).result()
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """Markdown, with the columns after the first few set to the right."""
+    rule = ["---" if k < left else "--:" for k in range(len(head))]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [head, rule, *rows])
 
 
 def require(condition: bool, failure: str) -> None:

@@ -355,7 +355,7 @@ def test_degenerate_panels(change, message):
 @pytest.mark.filterwarnings("ignore:Nobody chooses")
 def test_the_report_passes_over_a_brand_that_nobody_buys():
     panel = dc.Panel.from_wide(purchases().replace({"choice": {"c": "b"}}))
-    assert sorted(bounds_section(panel).summary.table.index) == ["a", "b"]
+    assert sorted(bounds_section(panel)[1][0].summary.table.index) == ["a", "b"]
 
 
 def test_ten_brands_need_keep_but_reach_the_report():
@@ -364,7 +364,7 @@ def test_ten_brands_need_keep_but_reach_the_report():
         dc.LoyaltyBounds(panel)
     top = panel.alternatives[panel.by_popularity()[0]]
     bounds = dc.LoyaltyBounds(panel, keep=[top]).fit(top)
-    assert f"[{bounds.lower:.3f}, {bounds.upper:.3f}]" in bounds_section(panel).summary
+    assert f"[{bounds.lower:.3f}, {bounds.upper:.3f}]" in bounds_section(panel)[1][0].summary
 
 
 def test_the_report_has_bounds_or_says_why_not():

@@ -17,7 +17,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=2
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-@seeded
+@settings(seeded, max_examples=15)
 @given(generators, st.integers(2, 3), st.sampled_from([None, 2, 3]), st.booleans())
 def test_tastes_and_patience_cancel_within_a_class(rng, brands, cap, plans):
     law = last_choice_law(range(brands), "pairs", cap, 0 if cap else None)

@@ -107,7 +107,7 @@ def covariate_values(panel: Panel, periods: int, name: str, where: Mapping[str, 
         raise OptionError(f"{name!r} has {len(values):,} values. Group them into 20 or fewer.")
     return list(values)
 
-# %% ../../nbs/04_bounds/00_histories.ipynb #3e9ad8f2
+# %% ../../nbs/04_bounds/00_histories.ipynb #030421fb
 def _check_paths(brands: Sequence[Any], paths: Ints, where: Mapping[str, Any]) -> None:
     needs = f"{paths.shape[1]} purchases in a row" + (f" and {dict(where)}" if where else "")
     if len(paths) < 2:
@@ -116,7 +116,7 @@ def _check_paths(brands: Sequence[Any], paths: Ints, where: Mapping[str, Any]) -
     if len(bought) < 2:
         raise DataError(
             f"Households with {needs} buy only {listed([brands[bought[0]]])} in their last ones, "
-            "and bounds need at least two brands."
+            f"of {listed(brands)}, and bounds need at least two brands."
         )
     if unbought := [brand for j, brand in enumerate(brands) if j not in bought]:
         raise DataError(

@@ -117,7 +117,7 @@ def _refuse_flat(curvatures: Floats, axes: Floats, names: Sequence[str]) -> None
             "Drop the term, pool rare brands, or use more data."
         )
 
-# %% ../../nbs/00_core/05_optimize.ipynb #e5c5650e
+# %% ../../nbs/00_core/05_optimize.ipynb #fd7b9e54
 def _newton(
     objective: Objective, hessian: Curvature, x: Floats, names: Sequence[str], most: int
 ) -> Optimum:
@@ -137,6 +137,8 @@ def _newton(
         if iteration == most or (moved := _uphill(objective, x, value, step)) is None:
             break
         x, value, gradient = moved
+    if np.isfinite(value) and np.abs(x).max() > 200:  # still climbing, at absurd values
+        _refuse_flat(1.0 * (np.abs(x) < np.abs(x).max() / 2), np.eye(len(x)), names)
     return Optimum(x, value, curvature, False, iteration)
 
 # %% ../../nbs/00_core/05_optimize.ipynb #6c1aefd3

@@ -39,8 +39,8 @@ def secants(effect: Callable[[Fitted], Floats], fitted: Fitted, directions: Floa
 
     return np.array([(at(move) - at(-move)) / (2 * math.sqrt(3)) for move in directions])
 
-# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #3c0b8d24
-BATCHES = 10
+# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #2f2b4fd3
+BATCHES = 25
 
 
 def simulated_effect(
@@ -52,14 +52,14 @@ def simulated_effect(
     seed: int,
 ) -> tuple[Floats, Floats]:
     """An effect and its standard error. Both are NaN where the effect has no denominator."""
-    check_count("shoppers", shoppers, least=100 * BATCHES)
+    check_count("shoppers", shoppers, least=1000)
     check_count("seed", seed, least=0)
 
-    def batch(at: Fitted, number: int) -> Floats:
-        return totals(at, shoppers // BATCHES, np.random.default_rng([seed, number]))
+    def batch(at: Fitted, number: int, parts: int = BATCHES) -> Floats:
+        return totals(at, shoppers // parts, np.random.default_rng([seed, number]))
 
     def slopes(number: int) -> Floats:
-        return secants(lambda at: finish(batch(at, number)), fitted, directions)
+        return secants(lambda at: finish(batch(at, number, 10)), fitted, directions)
 
     batches = np.array([batch(fitted, number) for number in range(BATCHES)])
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -20,6 +20,9 @@ description: "Every public name, and the objects that they return. Each links to
 """
 
 
+INTERNAL = {"Assumption", "Rows", "rows", "scopes", "rdataset", "derive"}
+
+
 def is_ours(thing: Any) -> bool:
     return getattr(thing, "__module__", "").startswith("dynchoice.")
 
@@ -35,7 +38,10 @@ def signature(function: Callable[..., Any], name: str) -> str:
 
 def members(cls: type) -> Iterator[tuple[str, Any]]:
     """The documented public methods and properties."""
-    for name in (name for name in dir(cls) if not name.startswith("_")):
+    shared = dir(dc.Result) if issubclass(cls, dc.Result) and cls is not dc.Result else ()
+    for name in (name for name in dir(cls) if not name.startswith("_") and name not in INTERNAL):
+        if name in shared and getattr(cls, name) is getattr(dc.Result, name):
+            continue
         member = inspect.getattr_static(cls, name)
         inner = getattr(member, "fget", None) or getattr(member, "__func__", member)
         inner = member.func if isinstance(member, cached_property) else inner
@@ -51,6 +57,10 @@ def returned(thing: Any) -> Iterator[type]:
                 found = vars(import_module(function.__module__)).get(word)
                 if inspect.isclass(found) and is_ours(found):
                     yield found
+
+
+def descendants(cls: type) -> list[type]:
+    return [each for child in cls.__subclasses__() for each in (child, *descendants(child))]
 
 
 def entry(name: str, thing: Any) -> str:
@@ -75,12 +85,16 @@ def reference() -> str:
         thing = getattr(dc, name)
         inside = thing.__all__ if isinstance(thing, ModuleType) else None
         found = {name: thing} if inside is None else {f"{name}.{n}": vars(thing)[n] for n in inside}
-        public |= {n: t for n, t in found.items() if is_ours(t) and t.__doc__}
-    results, waiting = {}, list(public.values())
+        public |= {n: t for n, t in found.items() if is_ours(t) and t.__name__ not in INTERNAL}
+    results = {cls.__name__: cls for cls in descendants(dc.Result)}
+    waiting = [*public.values(), *results.values()]
     while waiting:
         for cls in returned(waiting.pop()):
             if cls not in (*public.values(), *results.values()):
                 results[cls.__name__] = cls
                 waiting.append(cls)
     parts = ["## Public names", *(entry(*item) for item in public.items()), "## What they return"]
+    parts.append(
+        "Each class whose name ends in `Result`, but for `TestResult`, is also a `Result`."
+    )
     return "\n\n".join([HEAD, *parts, *(entry(*item) for item in sorted(results.items()))]) + "\n"
