@@ -187,20 +187,21 @@ def check_choices(design: Design) -> None:
             "it. Leave it out, or merge it into another brand with panel.pool."
         )
 
-# %% ../../nbs/01_data/09_design.ipynb #9c0231ac
+# %% ../../nbs/01_data/09_design.ipynb #4f1bb80a
 def centred_products(design: Design, p: Floats, weight: Floats) -> Floats:
     """The sum over rows of `weight` times the covariance of the columns under probabilities `p`."""
-    size, dummies = len(design.names), np.eye(p.shape[1])[:, design.intercepts]
-    products = np.zeros((size, size))
-    rows = max(2**17 // (size * p.shape[1] + 1), 1)  # a block that stays in the cache
-    for start in range(0, len(p), rows):
+    _, width, k = design.x.shape
+    products, rows = np.zeros((k + width, k + width)), 2**17 // (width * (k + 1)) + 1
+    for start in range(0, len(p), rows):  # in blocks that stay in the cache
         block = slice(start, start + rows)
-        x = design.x[block]
-        x = np.concatenate([x, np.broadcast_to(dummies, (len(x), *dummies.shape))], axis=2)
-        x -= p[block, None] @ x
-        x *= np.sqrt(p[block] * weight[block, None])[..., None]
-        products += x.reshape(-1, size).T @ x.reshape(-1, size)
-    return products
+        x, mass = design.x[block] - p[block, None] @ design.x[block], p[block] * weight[block, None]
+        weighted = x * mass[..., None]
+        products[:k, :k] += np.tensordot(weighted, x, [(0, 1), (0, 1)])
+        products[k:, :k] += weighted.sum(axis=0)
+        products[k:, k:] += np.diag(mass.sum(axis=0)) - mass.T @ p[block]
+    kept = np.append(np.arange(k), k + design.intercepts)
+    symmetric: Floats = np.tril(products) + np.tril(products, -1).T
+    return symmetric[np.ix_(kept, kept)]
 
 
 def within_products(design: Design) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Trips', 'gather_trips']
 
-# %% ../../nbs/05_forward/01_trips.ipynb #4c4d75e4
+# %% ../../nbs/05_forward/01_trips.ipynb #472e1295
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints, distinct_rows
 from ..core.errors import DataError, OptionError
+from ..data.assembly import check_size
 from dynchoice.data.design import (
     Design,
     check_choices,
@@ -101,7 +102,7 @@ class Trips:
         """The weighted count of each choice in each cell."""
         return np.reshape(weights @ self.counts, self.x.shape[:2])
 
-# %% ../../nbs/05_forward/01_trips.ipynb #2a34bdc6
+# %% ../../nbs/05_forward/01_trips.ipynb #01c96eb2
 def gather_trips(
     panel: Panel,
     formula: Formula,
@@ -133,6 +134,7 @@ def gather_trips(
     else:
         law = last_purchase_law(panel.alternatives, panel.outside, "common", 1)
     example, cell = distinct_rows(design.x.reshape(len(rows), -1).view(np.uint32))
+    check_size(len(example), width, 2 * len(design.names))
     dummies = np.tile(np.eye(width)[:, design.intercepts], (len(example), 1, 1))
     shape = (panel.n_households, len(example) * width)
     return Trips(
