@@ -187,7 +187,7 @@ def check_choices(design: Design) -> None:
             "it. Leave it out, or merge it into another brand with panel.pool."
         )
 
-# %% ../../nbs/01_data/09_design.ipynb #4f1bb80a
+# %% ../../nbs/01_data/09_design.ipynb #bc16cf53
 def centred_products(design: Design, p: Floats, weight: Floats) -> Floats:
     """The sum over rows of `weight` times the covariance of the columns under probabilities `p`."""
     _, width, k = design.x.shape
@@ -196,12 +196,11 @@ def centred_products(design: Design, p: Floats, weight: Floats) -> Floats:
         block = slice(start, start + rows)
         x, mass = design.x[block] - p[block, None] @ design.x[block], p[block] * weight[block, None]
         weighted = x * mass[..., None]
-        products[:k, :k] += np.tensordot(weighted, x, [(0, 1), (0, 1)])
+        products[:k, :k] += np.tensordot(weighted, x, ((0, 1), (0, 1)))
         products[k:, :k] += weighted.sum(axis=0)
         products[k:, k:] += np.diag(mass.sum(axis=0)) - mass.T @ p[block]
     kept = np.append(np.arange(k), k + design.intercepts)
-    symmetric: Floats = np.tril(products) + np.tril(products, -1).T
-    return symmetric[np.ix_(kept, kept)]
+    return np.asarray((np.tril(products) + np.tril(products, -1).T)[np.ix_(kept, kept)])
 
 
 def within_products(design: Design) -> tuple[Floats, Floats]:

@@ -133,7 +133,7 @@ def _slack_moments(
             for k in range(rivals):
                 out[0, t, k], out[1, t, k] = _project(chain.slack[t, k], mean, cov, joint)
 
-# %% ../../nbs/06_random_effects/25_chain_aim.ipynb #1b3290bf
+# %% ../../nbs/06_random_effects/25_chain_aim.ipynb #3fee543a
 NARROWEST = 0.85
 
 
@@ -155,7 +155,7 @@ def _smooth(chain: Chain, sites: Floats) -> tuple[tuple[Floats, Floats, Floats, 
     about = np.empty((len(chain.offsets) - 1, dimensions, dimensions + 1))
     quadratics = _quadratics(sites, chain.logit)
     in_threads(_messages, chain.offsets, cost, chain, quadratics, (gains, precisions, about))
-    covariances = np.linalg.inv(about[..., 1:] + np.eye(dimensions))
+    covariances = np.linalg.inv(about[..., 1:] + np.eye(dimensions)).astype(float, copy=False)
     laws = (gains, precisions, -np.einsum("iab,ib->ia", covariances, about[..., 0]), covariances)
     moments = np.empty_like(sites)
     in_threads(_slack_moments, chain.offsets, cost, chain, laws, moments)
@@ -182,7 +182,9 @@ def aim_chain(chain: Chain, draws: ChainDraws, sites: Floats | None) -> tuple[Ch
         precisions = np.maximum(precisions - sites[0] * move**2, 1.0)
         gains -= (sites[0] * move)[..., None] * chain.slack
         gains[..., 0] += sites[1] * move
-    tastes = draws.tastes._replace(centres=centres, roots=np.linalg.cholesky(covariances))
+    tastes = draws.tastes._replace(
+        centres=centres, roots=np.linalg.cholesky(covariances).astype(float)
+    )
     spreads = np.maximum(precisions**-0.5, NARROWEST)
     return draws._replace(
         tastes=tastes, gains=-gains / precisions[..., None], spreads=spreads

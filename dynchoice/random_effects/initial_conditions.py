@@ -56,7 +56,7 @@ def informative_columns(design: Design, columns: dict[str, Floats]) -> list[str]
             kept = trial
     return [wider.names[k] for k in kept if wider.names[k] in columns]
 
-# %% ../../nbs/06_random_effects/02_initial_conditions.ipynb #eafadd89
+# %% ../../nbs/06_random_effects/02_initial_conditions.ipynb #780c6ba9
 MAX_PERIOD_COLUMNS = 100
 
 
@@ -69,7 +69,7 @@ def period_columns(design: Design, means: Floats, periods: int) -> dict[str, Flo
             f"{MAX_PERIOD_COLUMNS}. Use initial='wooldridge', or shorten the panel with panel.head."
         )
     x = design.regressors.evaluate(panel, np.arange(len(panel)))
-    household, columns = panel.household[design.rows], {}
+    household, columns = panel.household[design.rows], dict[str, Floats]()
     for t in range(periods):
         row = np.minimum(panel.offsets[:-1] + t, len(panel) - 1)
         seen = panel.available[row] & (t < np.diff(panel.offsets))[:, None]

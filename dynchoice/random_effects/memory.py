@@ -94,7 +94,7 @@ def recency_column(panel: Panel, name: str) -> Floats:
     since = (np.arange(len(panel)) - last).astype(float)
     return np.outer(recency(name, since) * (last >= 0), panel.is_brand)
 
-# %% ../../nbs/06_random_effects/01_memory.ipynb #89b52fb1
+# %% ../../nbs/06_random_effects/01_memory.ipynb #7b0c7011
 _CALL = re.compile(r"(stock|reference|lag)\(\s*(`[^`]+`|[\w.]+)\s*(?:,\s*(\d+\.?\d*|\.\d+)\s*)?\)")
 
 
@@ -110,7 +110,7 @@ def _summands(formula: str) -> list[str]:
 
 
 def _read_memory(panel: Panel, call: re.Match[str]) -> Memory:
-    kind, column, number = call[1], call[2].strip("`"), call[3] and float(call[3])
+    kind, column, number = call[1], call[2].strip("`"), float(call[3]) if call[3] else None
     means = attribute_values(panel, column).sum(axis=0) / np.maximum(panel.available.sum(axis=0), 1)
     if kind == "lag":
         if number is not None and (number < 1 or number % 1):

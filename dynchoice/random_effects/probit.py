@@ -25,7 +25,7 @@ from .results import ChoiceResult
 from .serial import shock_law
 from .tastes import Names, Tastes, as_list, with_factors
 
-# %% ../../nbs/06_random_effects/29_probit.ipynb #d34204b9
+# %% ../../nbs/06_random_effects/29_probit.ipynb #11d81c39
 def _count_factors(name: str, factors: int | None, kind: str | None) -> int:
     if factors is not None and kind != "factor":
         raise OptionError(f"{name} applies only with the 'factor' structure.")
@@ -72,15 +72,13 @@ class PanelProbit(ChoiceModel):
         super().__init__(panel, terms, ["intercepts", *as_list(random)])
 
     def _mixing(self, index: Index, tastes: Tastes) -> Mixing:
-        normal, slopes = (
-            replace(tastes, correlated=self._heterogeneity == "full"),
-            len(tastes.columns),
-        )
+        normal = replace(tastes, correlated=self._heterogeneity == "full")
         if self._heterogeneity == "factor":
             normal = with_factors(tastes, self._factors)
         if self._heterogeneity is None:
-            kept = {"coefficients": tastes.coefficients[:slopes], "sizes": tastes.sizes[:slopes]}
-            normal = replace(tastes, alternatives=tastes.alternatives[:0], **kept)
+            slopes, none = slice(len(tastes.columns)), tastes.alternatives[:0]
+            names, sizes = tastes.coefficients[slopes], tastes.sizes[slopes]
+            normal = replace(tastes, alternatives=none, coefficients=names, sizes=sizes)
         law = shock_law(index, self._shocks, self._ar1, self._shock_factors)
         return in_classes(Probit(normal, False, law), tastes, self._classes, index)
 

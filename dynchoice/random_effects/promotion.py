@@ -92,7 +92,7 @@ class Promotion(Summarised):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         return ax
 
-# %% ../../nbs/06_random_effects/11_promotion.ipynb #81de0679
+# %% ../../nbs/06_random_effects/11_promotion.ipynb #7271c114
 def _split(brand: int, brands: Floats, shares: Floats) -> Floats:
     """The five parts, followed by the path."""
     change = shares[1] - shares[0]
@@ -114,7 +114,7 @@ def promote(
     panel = fitted.index.design.panel
     unchanged = Change(change.attribute, change.brand, 0 * change.rise, 0 * change.dx)
     totals = partial(follow, [unchanged, change], 1, periods + 1)
-    finish = partial(_split, change.brand, 1.0 * panel.is_brand)
+    finish = partial(_split, change.brand, panel.is_brand.astype(float))
     values, errors = simulated_effect(totals, finish, fitted, directions, shoppers, seed)
     if not np.isfinite([values[:5], errors[:5]]).all():
         raise IdentificationError(

@@ -184,14 +184,14 @@ def shock_law(index: Index, kind: str, ar1: bool, factors: int = 0) -> ShockLaw:
     first = np.append(0.4 * shape.leading[:-1], math.sqrt(0.5))
     return ShockLaw(shape, first, np.append(np.ones(len(first) - 1, bool), kind == "logit"), ar1)
 
-# %% ../../nbs/06_random_effects/27_serial.ipynb #88f6eba4
+# %% ../../nbs/06_random_effects/27_serial.ipynb #80651c6b
 def _news_table(law: ShockLaw, own: Floats, contrast: Floats) -> Floats:
     """Each choice's news and its derivatives, as (1 + parameters, choices, steps, brands)."""
     values = law.values(own)
     spread, *moves = (
         contrast @ law.shape.loadings(v) for v in (values, *np.eye(len(values))[law.free])
     )
-    upper = np.linalg.qr(spread.swapaxes(1, 2), mode="r")  # unlike cholesky, it cannot fail
+    upper = np.asarray(np.linalg.qr(spread.swapaxes(1, 2), "r"))  # unlike cholesky, it cannot fail
     root = upper.swapaxes(1, 2) * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
     halves = [
         np.linalg.solve(root, m) @ np.linalg.solve(root, spread).swapaxes(1, 2) for m in moves
@@ -232,7 +232,7 @@ class Serial(Chained):
         return np.concatenate([super().report(design, beta, phi), shocks, [law.rho(own)] * law.ar1])
 
     def _by_row(self, at: Utility, own: Floats) -> tuple[Floats, Floats, Floats]:
-        carry = self.law.rho(own) * ~fresh_rows(at.design)
+        carry = np.where(fresh_rows(at.design), 0.0, self.law.rho(own))
         return carry, np.sqrt(1 - carry**2), _news_table(self.law, own, contrasts(at.design.panel))
 
     def motion(self, at: Utility, own: Floats) -> Motion:
@@ -246,7 +246,7 @@ class Serial(Chained):
         for j in range(table.shape[1]):
             mine = design.choice == j
             scores[mine] = size[mine, None] * np.tensordot(
-                pull.news[mine], table[:, j], [(1, 2), (1, 2)]
+                pull.news[mine], table[:, j], ((1, 2), (1, 2))
             )
         d_rho = size**2 * pull.carry.sum(axis=1) * ~fresh_rows(design) - carry * scores[:, 0]
         return group_sums(

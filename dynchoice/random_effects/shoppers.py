@@ -44,7 +44,7 @@ def _coefficients(fitted: Fitted, n: int, rng: np.random.Generator) -> list[Floa
         for beta, load in [(later, 1.0), (first, index.loading(fitted.theta))]
     ]
 
-# %% ../../nbs/06_random_effects/07_shoppers.ipynb #48a81a8d
+# %% ../../nbs/06_random_effects/07_shoppers.ipynb #a8243fbd
 class Shoppers:
     """Simulated households that face the offers of real ones."""
 
@@ -59,7 +59,7 @@ class Shoppers:
         self.recencies = {name: self.design.slopes.index(name) for name in index.recencies}
         self.loyal = self.design.slopes.index("loyalty") if index.terms.loyalty else None
         self.x = self.design.x.copy()  # without the columns that depend on choices
-        self.x[..., [*self.recencies.values(), *[self.loyal] * bool(index.terms.loyalty)]] = 0.0
+        self.x[..., [k for k in (*self.recencies.values(), self.loyal) if k is not None]] = 0.0
         self.memory = np.zeros((1, n, len(self.panel.alternatives)))
         self.last, self.since = np.full((1, n), -1), np.ones((1, n))
 
@@ -101,7 +101,7 @@ class Shoppers:
     def buy(self, choice: Ints) -> None:
         """Update the state with each scenario's choices."""
         n, brand = choice.shape[1], self.panel.is_brand[choice]
-        bought = np.diag(1.0 * self.panel.is_brand).take(choice, axis=0)
+        bought = np.diag(self.panel.is_brand.astype(float)).take(choice, axis=0)
         self.memory[:, :n] *= np.where(brand, self.decay, 1.0)[..., None]
         self.memory[:, :n] += bought
         self.last[:, :n] = np.where(brand, choice, self.last[:, :n])
