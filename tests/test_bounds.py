@@ -370,4 +370,4 @@ def test_ten_brands_need_keep_but_reach_the_report():
 def test_the_report_has_bounds_or_says_why_not():
     long, short = (dc.Panel.from_wide(purchases(60, periods, "ab")) for periods in (5, 3))
     assert "Share who are loyal" in dc.analyze(long, draws=64).to_html()
-    assert "The bounds could not be computed" in dc.analyze(short, draws=64).to_html()
+    assert "Bounds could not be fitted" in dc.analyze(short, draws=64).to_html()

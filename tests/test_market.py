@@ -98,6 +98,7 @@ def test_ar1_errors_are_nonlinear_least_squares():
 
 
 @pytest.mark.filterwarnings("ignore:The data cannot tell 'habit' = 8 from 15")
+@pytest.mark.filterwarnings("ignore:The instruments for 'habit' are weak")  # at 8, with entry
 @pytest.mark.parametrize("on_sale", [1, 0.85])
 @pytest.mark.parametrize("habit", [-4, 0, 2, 8])
 def test_exact_is_exact_without_shocks(habit, on_sale):

@@ -142,13 +142,13 @@ def follow(
         at = following[at]
     return shares
 
-# %% ../../nbs/06_random_effects/10_elasticities.ipynb #b00cd69c
+# %% ../../nbs/06_random_effects/10_elasticities.ipynb #db9d67ec
 def long_run(
     attribute: str, fitted: Fitted, directions: Floats, periods: int, shoppers: int, seed: int
 ) -> tuple[Floats, Floats]:
     """Elasticities after so many periods, and their standard errors."""
     brands, step = np.flatnonzero(fitted.index.design.panel.is_brand), 0.05
-    changes = [c for brand in brands for c in _both_ways(fitted, attribute, brand, step)]
+    changes = [c for brand in brands.tolist() for c in _both_ways(fitted, attribute, brand, step)]
 
     def finish(shares: Floats) -> Floats:
         spans = [shares[:, k * periods // 4 :].mean(axis=1) for k in (2, 3)]
@@ -156,7 +156,8 @@ def long_run(
         return np.array([half, 2 * (quarter - half)])
 
     totals = partial(follow, changes, periods, periods)
-    (value, drift), errors = simulated_effect(totals, finish, fitted, directions, shoppers, seed)
+    sizes = shoppers, seed, max(1000, 60_000 // periods)
+    (value, drift), errors = simulated_effect(totals, finish, fitted, directions, *sizes)
     moving = np.abs(drift) > np.maximum(4 * errors[1], 0.03 * np.abs(value))
     if moving[brands, np.arange(len(brands))].any():
         warn(

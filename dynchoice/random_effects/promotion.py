@@ -92,7 +92,7 @@ class Promotion(Summarised):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         return ax
 
-# %% ../../nbs/06_random_effects/11_promotion.ipynb #7271c114
+# %% ../../nbs/06_random_effects/11_promotion.ipynb #c8102396
 def _split(brand: int, brands: Floats, shares: Floats) -> Floats:
     """The five parts, followed by the path."""
     change = shares[1] - shares[0]
@@ -115,7 +115,7 @@ def promote(
     unchanged = Change(change.attribute, change.brand, 0 * change.rise, 0 * change.dx)
     totals = partial(follow, [unchanged, change], 1, periods + 1)
     finish = partial(_split, change.brand, panel.is_brand.astype(float))
-    values, errors = simulated_effect(totals, finish, fitted, directions, shoppers, seed)
+    values, errors = simulated_effect(totals, finish, fitted, directions, shoppers, seed, 10_000)
     if not np.isfinite([values[:5], errors[:5]]).all():
         raise IdentificationError(
             "The promotion changes too few purchases to split them. Deepen it, or raise shoppers."

@@ -39,7 +39,7 @@ def secants(effect: Callable[[Fitted], Floats], fitted: Fitted, directions: Floa
 
     return np.array([(at(move) - at(-move)) / (2 * math.sqrt(3)) for move in directions])
 
-# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #2f2b4fd3
+# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #9bdd2b8d
 BATCHES = 25
 
 
@@ -50,16 +50,18 @@ def simulated_effect(
     directions: Floats,  # none, for the simulation's error alone
     shoppers: int,
     seed: int,
+    least: int = 1000,  # shoppers behind each slope; more if few of them respond
 ) -> tuple[Floats, Floats]:
     """An effect and its standard error. Both are NaN where the effect has no denominator."""
     check_count("shoppers", shoppers, least=1000)
     check_count("seed", seed, least=0)
 
-    def batch(at: Fitted, number: int, parts: int = BATCHES) -> Floats:
-        return totals(at, shoppers // parts, np.random.default_rng([seed, number]))
+    def batch(at: Fitted, number: int, size: int = shoppers // BATCHES) -> Floats:
+        return totals(at, size, np.random.default_rng([seed, number]))
 
     def slopes(number: int) -> Floats:
-        return secants(lambda at: finish(batch(at, number, 10)), fitted, directions)
+        size = max(shoppers // 10, least)
+        return secants(lambda at: finish(batch(at, number, size)), fitted, directions)
 
     batches = np.array([batch(fitted, number) for number in range(BATCHES)])
     with np.errstate(divide="ignore", invalid="ignore"):
