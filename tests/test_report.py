@@ -66,12 +66,13 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def choices_with_causes(households, rng, brands=3):
     """A frame, and the shares caused, by a direct count of potential choices."""
     taste, rows, counts = rng.normal(0, 0.8, (households, brands)), [], np.zeros(3)
-    last, second, unit = rng.integers(brands, size=households), None, np.eye(brands)
+    last, unit = rng.integers(brands, size=households), np.eye(brands)
+    second = np.where(unit[last] == 1, -np.inf, taste + rng.gumbel(size=taste.shape)).argmax(axis=1)
     for t in range(10):
         rows.append(pd.DataFrame({"id": range(households), "choice": last}))
         u = taste + rng.gumbel(size=taste.shape)
         now = (u + 0.7 * unit[last]).argmax(axis=1)
-        if second is not None and t < 9:
+        if t < 9:
             lost = (u + 0.7 * unit[second]).argmax(axis=1) != now
             counts += ((now == last) & lost).sum(), households, (now == last).sum()
         last, second = now, np.where(unit[now] == 1, -np.inf, u).argmax(axis=1)

@@ -44,7 +44,7 @@ def _coefficients(fitted: Fitted, n: int, rng: np.random.Generator) -> list[Floa
         for beta, load in [(later, 1.0), (first, index.loading(fitted.theta))]
     ]
 
-# %% ../../nbs/06_random_effects/07_shoppers.ipynb #a8243fbd
+# %% ../../nbs/06_random_effects/07_shoppers.ipynb #8559c9ee
 class Shoppers:
     """Simulated households that face the offers of real ones."""
 
@@ -53,6 +53,8 @@ class Shoppers:
         self.design, self.panel, self.rng = at.design, at.design.panel, rng
         self.position = np.full(len(self.panel), -1)  # of each row in the design
         self.position[self.design.rows] = np.arange(len(self.design.rows))
+        # A row that the model does not explain borrows the offers of the next one that it does.
+        self.nearest = np.cumsum(self.position >= 0) - (self.position >= 0)
         self.coefficients = _coefficients(fitted, n, rng)
         self.shocks = fitted.mixing.shocks(at, phi, n)
         self.decay = index.decays(fitted.theta).get("loyalty", 0.0)
@@ -76,7 +78,7 @@ class Shoppers:
         n, n_slopes = len(rows), self.x.shape[2]
         memory, last = self.memory[:, :n], self.last[:, :n]
         memory[:, fresh], last[:, fresh] = 0.0, -1
-        x, linear = self.x.take(self.position[rows], axis=0), []
+        x, linear = self.x.take(self.nearest[rows], axis=0, mode="clip"), []
         for own in (c[:n] for c in self.coefficients):
             v = np.einsum("njk,nk->nj", x, own[:, :n_slopes]) + own[:, n_slopes:]
             linear.append(np.repeat(v[None], len(memory), axis=0))

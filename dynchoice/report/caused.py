@@ -46,7 +46,7 @@ def _two_shares(counts: Floats) -> Floats:
     """From the numbers of caused purchases, all purchases and repeat purchases."""
     return np.asarray(counts[0] / counts[1:])
 
-# %% ../../nbs/08_report/04_caused.ipynb #da6689ce
+# %% ../../nbs/08_report/04_caused.ipynb #b846a8e3
 def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -> Floats:
     panel, counts = fitted.index.design.panel, np.zeros(3)
     drawn, lengths = rng.integers(panel.n_households, size=shoppers), np.diff(panel.offsets)
@@ -58,11 +58,11 @@ def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -
         last, gain = crowd.last[0, :n], crowd.last_gain(n)
         u = u - gain * (last[:, None] == brands)
         otherwise = potential_choices(u, gain)[np.arange(n), second[:n]]
-        weights = panel.weights[drawn[:n]] * ((last >= 0) & (second[:n] >= 0))
+        weights = panel.weights[drawn[:n]] * (last >= 0)
         repeats = weights * (choice == last)
         counts += repeats @ (otherwise != choice), weights.sum(), repeats.sum()
         rivals = np.where(choice[:, None] == brands, -np.inf, u)
-        second[:n] = np.where(last >= 0, rivals.argmax(axis=1), -1)
+        second[:n] = rivals.argmax(axis=1)
     return counts
 
 
@@ -74,7 +74,7 @@ def _by_simulation(fit: ChoiceResult, level: float, seed: int) -> pd.DataFrame:
     directions = error_directions(fit.fitted, fit.estimate.covariance)
     found = simulated_effect(_simulated_counts, _two_shares, fit.fitted, directions, 10_000, seed)
     if not np.isfinite(found).all():
-        raise IdentificationError("Too few households have three purchases in a row.")
+        raise IdentificationError("Too few purchases are repeats to give their share.")
     return _with_errors(*found, level)
 
 # %% ../../nbs/08_report/04_caused.ipynb #a28437d2

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BOUNDS', 'bounded_shares', 'plot_shares', 'shares_section']
 
-# %% ../../nbs/08_report/05_one_scale.ipynb #cfdd8dda
+# %% ../../nbs/08_report/05_one_scale.ipynb #a72576f4
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -25,7 +25,7 @@ from ..data.panel import Panel
 from .bounds import _periods
 from .caused import SHARES, caused_shares, share_table
 from .findings import Finding, Section, attempt
-from .ladder import FIXED_WITH_PRICES
+from .ladder import FIXED, FIXED_WITH_PRICES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +79,7 @@ def _cell(low: float, high: float, lower: float, upper: float) -> str:
     found = f"{low:.0%}" if f"{low:.0%}" == f"{high:.0%}" else f"{low:.0%} to {high:.0%}"
     return found if math.isnan(lower) else f"{found} ({lower:.0%} to {upper:.0%})"
 
-# %% ../../nbs/08_report/05_one_scale.ipynb #76f1f283
+# %% ../../nbs/08_report/05_one_scale.ipynb #c850fb2a
 def _comparison(rows: pd.DataFrame) -> str:
     if BOUNDS not in rows.index:
         return ""
@@ -119,6 +119,10 @@ def shares_section(
         f"Brackets hold {100 * level:g}% intervals. A range means that the method only brackets "
         "the share. The bounds use each household's last few purchases, and the models use all."
     )
+    if FIXED in tables and any(f.name == FIXED_WITH_PRICES for f in findings):
+        notes.append(
+            "Fixed effects leave prices out here, so prices that persist add to their share."
+        )
     if not regions and BOUNDS in tables:
         notes.append("The bounds leave out sampling error. A thorough analysis adds it.")
     text = (
