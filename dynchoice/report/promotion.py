@@ -19,7 +19,7 @@ from ..random_effects.results import ChoiceResult
 from .findings import Finding, Section, own_elasticities, section_or_reason
 from .ladder import MIXED, WOOLDRIDGE
 
-# %% ../../nbs/08_report/07_promotion.ipynb #62e849bb
+# %% ../../nbs/08_report/07_promotion.ipynb #bc203ade
 FOLLOWED = 8  # purchases after the promotion
 
 
@@ -37,7 +37,12 @@ def _elasticity_section(name: str, fit: ChoiceResult, price: str, seed: int) -> 
         f"Each brand's share of purchases in its own price, under '{name}'. A lasting change also "
         "moves loyalty. Prices are taken to be unrelated to passing wishes."
     )
-    summary = Summary(f"Own-{price} elasticities, given a purchase", table.rename_axis(None))
+    note = (
+        "The effect for one period is given each household's record, and the lasting one is for "
+        "simulated households. Where normal tastes fit a brand badly, that widens the gap too."
+    )
+    title = f"Own-{price} elasticities, given a purchase"
+    summary = Summary(title, table.rename_axis(None), notes=[note])
     return Section("Elasticities", text, summary, key="elasticities", numbers=table)
 
 # %% ../../nbs/08_report/07_promotion.ipynb #bb277363
