@@ -4,7 +4,7 @@ The study simulates 4 products in 6 markets over 312 periods, for 100 habits by 
 utilities, and fits the approximation and the lagged log odds to each, with seven regressors and
 fixed effects for product-markets, months and years. dynchoice does all 10,000 runs. The loop it is
 set beside simulates with NumPy and fits with statsmodels, on dummies built once; it is timed on
-every hundredth run and scaled up. All data are simulated.
+every hundredth run and scaled up. Its linear algebra may use every core. All data are simulated.
 """
 
 from collections.abc import Iterator
@@ -40,17 +40,24 @@ def by_statsmodels(x: np.ndarray, utility: np.ndarray, habit: float, run: int) -
     return found
 
 
-def study(rng: np.random.Generator) -> Race:
+def study(rng: np.random.Generator) -> Iterator[Race]:
     df = frame((6, 312, 4), rng).assign(month=lambda d: d.time % 12, year=lambda d: d.time // 12)
     df[TERMS[1:]] = 1.0 * (rng.random((len(df), 6)) < 0.2)
     utilities = 1 + rng.uniform(-0.5, 0.5, (100, 7)) @ df[TERMS].to_numpy().T
     habits = rng.uniform(-10, 10, 100)
 
-    def ours(draws: np.ndarray) -> pd.DataFrame:
+    def ours(draws: np.ndarray, n_jobs: int = 1) -> pd.DataFrame:
         absorb, methods = ["product:market", "month", "year"], ["approx", "ar1"]
         model = dc.HabitLogit(dc.Markets.from_long(df), TERMS, absorb=absorb)
         return dc.habit_study(
-            model, draws, habits, shock_sd=1, methods=methods, cov="unadjusted", progress=False
+            model,
+            draws,
+            habits,
+            shock_sd=1,
+            methods=methods,
+            cov="unadjusted",
+            n_jobs=n_jobs,
+            progress=False,
         )
 
     ours(utilities[:1])  # compiles
@@ -69,7 +76,10 @@ def study(rng: np.random.Generator) -> Race:
         f"In the sampled runs, the lag's estimates and errors agree to {gap:.0e}, relatively."
     )
     peer_seconds *= 10_000 / len(runs)
-    return Race("10,000-run study", "statsmodels loop", seconds, peer_seconds, 50, agreement)
+    yield Race("10,000 runs, one process", "statsmodels loop", seconds, peer_seconds, 50, agreement)
+    spread, seconds = timed(lambda: ours(utilities, n_jobs=-1))
+    require(np.allclose(spread.estimate, table.estimate), "the workers changed the answer")
+    yield Race("10,000 runs, all cores", "statsmodels loop", seconds, peer_seconds, 50, agreement)
 
 
 def million(rng: np.random.Generator) -> str:
@@ -89,4 +99,4 @@ def million(rng: np.random.Generator) -> str:
 def run() -> Iterator[Race | str]:
     rng = np.random.default_rng(0)
     yield million(rng)
-    yield study(rng)
+    yield from study(rng)

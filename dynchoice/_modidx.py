@@ -1751,6 +1751,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                'dynchoice/market/moments.py'),
                                           'dynchoice.market.moments.Instruments.excess': ( '07_market/moments.html#instruments.excess',
                                                                                            'dynchoice/market/moments.py'),
+                                          'dynchoice.market.moments.Instruments.project': ( '07_market/moments.html#instruments.project',
+                                                                                            'dynchoice/market/moments.py'),
                                           'dynchoice.market.moments.Instruments.regress': ( '07_market/moments.html#instruments.regress',
                                                                                             'dynchoice/market/moments.py'),
                                           'dynchoice.market.moments.Instruments.strength': ( '07_market/moments.html#instruments.strength',

@@ -74,7 +74,7 @@ def _raw_columns(spec: Specification) -> tuple[list[str], Floats, Bools, Floats]
         excluded = np.hstack([excluded, _lagged_shifters(markets, shifters)])
     return names, x, endogenous, excluded
 
-# %% ../../nbs/07_market/05_equations.ipynb #c5dd1b26
+# %% ../../nbs/07_market/05_equations.ipynb #dabf5b5b
 class Sample:
     """The rows of a fit, with their regressors and instruments absorbed."""
 
@@ -102,7 +102,7 @@ class Sample:
                 f"{len(rows):,} usable rows are too few for {self.absorb.degrees:,} fixed effects "
                 "and the other parameters. Absorb less, or use more periods."
             )
-        self.x, nothing = self.absorb(self.raw), np.empty((len(rows), 0))
+        self.x, nothing = np.asfortranarray(self.absorb(self.raw)), np.empty((len(rows), 0))
         self.span, spanned = extend(nothing, self.raw, self.x)
         self.refuse([self.names[k] for k in spanned])
         self.basis = self.span
@@ -160,7 +160,7 @@ def _polynomial(coefficients: list[Floats], theta: Floats) -> Floats:
 def _inverted(inversion: Inversion, rows: Ints, theta: Floats) -> Floats:
     return inversion(theta)[rows]
 
-# %% ../../nbs/07_market/05_equations.ipynb #2604d1aa
+# %% ../../nbs/07_market/05_equations.ipynb #2e8d24a6
 def lag_column(markets: Markets, method: str) -> Floats:
     """What the past adds to the log odds, to first order, for each unit of the parameter."""
     if method in HABIT_METHODS:
@@ -205,7 +205,7 @@ def build_equation(
         return replace(
             equation,
             names=(*equation.names, name),
-            x=np.hstack([sample.x, absorbed]),
+            x=np.vstack([sample.x.T, absorbed.T]).T,
             instrumented=equation.instrumented + own,
         )
     equation = replace(equation, curved=(name,))

@@ -142,12 +142,13 @@ class Solution:
         )
         return [*self.rivals, doubt]
 
-# %% ../../nbs/07_market/06_gmm.ipynb #7cdec208
+# %% ../../nbs/07_market/06_gmm.ipynb #14b6aab4
 def _check_rank(equation: Equation, x: Floats) -> None:
     names = equation.names + equation.curved
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"Two parameters would be called {listed(twice)}. Rename that column.")
-    explained = equation.instruments.basis.T @ x / np.maximum(np.linalg.norm(x, axis=0), 1e-300)
+    lengths = np.sqrt(np.einsum("nk,nk->k", x, x))
+    explained = equation.instruments.project(x)[0] / np.maximum(lengths, 1e-300)
     _, sizes, axes = np.linalg.svd(explained)
     if len(sizes) < len(names) or sizes[-1] < 1e-9:
         involved = np.array(names)[np.abs(axes[-1]) > 0.1]

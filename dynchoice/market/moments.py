@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['extend', 'left_inverse', 'ErrorOptions', 'Errors', 'Instruments']
 
-# %% ../../nbs/07_market/04_moments.ipynb #f9bf01a8
+# %% ../../nbs/07_market/04_moments.ipynb #f64ebfc6
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +44,7 @@ def left_inverse(matrix: Floats) -> Floats:
     lengths[lengths == 0] = 1
     return np.asarray(np.linalg.pinv(matrix / lengths) / lengths[:, None])
 
-# %% ../../nbs/07_market/04_moments.ipynb #37e2d0a1
+# %% ../../nbs/07_market/04_moments.ipynb #0139f198
 @dataclass(frozen=True)
 class ErrorOptions:
     """How shocks may be related."""
@@ -87,10 +88,12 @@ class Errors:
             self.label = f"Newey-West, {lags} lags"
 
     def covariance(self, columns: Floats, residual: Floats, used: int) -> Floats:
-        """Of columns.T @ shocks, after `used` parameters were fitted."""
+        """Of columns.T @ shocks, for orthonormal columns, after `used` parameters were fitted."""
         factor = len(residual) / (len(residual) - used)
         if self.kind == "unadjusted":
-            return np.asarray(factor * np.mean(residual**2) * (columns.T @ columns))
+            return np.asarray(
+                residual @ residual / (len(residual) - used) * np.eye(columns.shape[1])
+            )
         scores = columns * residual[:, None]
         if self.kind == "cluster":
             scores, factor = self._sums @ scores, self.units / (self.units - 1)
@@ -100,7 +103,7 @@ class Errors:
             total += (1 - k / (len(self._earlier) + 1)) * (cross + cross.T)
         return np.asarray(factor * total)
 
-# %% ../../nbs/07_market/04_moments.ipynb #d6d6e96c
+# %% ../../nbs/07_market/04_moments.ipynb #e3931e92
 @dataclass(frozen=True)
 class Instruments:
     """An orthonormal basis of instruments, and how shocks may be related."""
@@ -108,15 +111,23 @@ class Instruments:
     basis: Floats
     errors: Errors
     absorbed: int  # degrees of freedom
+    _latest: list[Any] = field(default_factory=list, init=False, repr=False, compare=False)
+
+    def project(self, x: Floats) -> tuple[Floats, Floats]:
+        """The columns in the basis, and their left inverse. A fit asks for the same ones thrice."""
+        latest = self._latest[:]
+        if not latest or latest[0] is not x:
+            self._latest[:] = latest = [x, explained := self.basis.T @ x, left_inverse(explained)]
+        return latest[1], latest[2]
 
     def regress(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:
         """Coefficients and residuals."""
-        coefficients = left_inverse(self.basis.T @ x) @ (self.basis.T @ y)
+        coefficients = self.project(x)[1] @ (self.basis.T @ y)
         return coefficients, y - x @ coefficients
 
     def covariance(self, x: Floats, residual: Floats) -> Floats:
         """Of the coefficients."""
-        inverse = left_inverse(self.basis.T @ x)
+        inverse = self.project(x)[1]
         moments = self.errors.covariance(self.basis, residual, self.absorbed + x.shape[1])
         return np.asarray(inverse @ moments @ inverse.T)
 
