@@ -14,12 +14,13 @@ from collections.abc import Iterator
 from unittest import mock
 
 import numpy as np
-from harness import Race, peak_gigabytes, require, timed
+from harness import Race, peak_gigabytes, require, share_inside, timed
 from scipy import sparse
 from scipy.optimize import linprog
 
 import dynchoice as dc
 from dynchoice.bounds import inference
+from dynchoice.bounds import program as programs
 from dynchoice.bounds.histories import from_panel
 from dynchoice.bounds.program import MASS, LinearProgram, Program, build_program
 from dynchoice.bounds.resampled import Basis, Family, solve_draws
@@ -93,6 +94,13 @@ def run() -> Iterator[Race | str]:
     dc.LoyaltyBounds(catsup, 3, ["heinz32"]).fit("heinz32").conf_int(resamples=19)  # imports
     yield race_bounds("Catsup", catsup, ["heinz32", "heinz28"])
     yield race_bounds("Soda", soda, ["private", "m103"])
+    share, _ = share_inside(
+        programs, "solve", lambda: dc.LoyaltyBounds(soda, 5, ["private", "m103"]).fit("private")
+    )
+    yield (
+        f"Solving takes {share:.0%} of the time for the sharp bounds. The two ends must wait for "
+        "the least misfit, and an interior-point method cannot start warm from it."
+    )
     yield race_draws(catsup, ["heinz32"], 200)
     yield race_draws(catsup, ["heinz32", "heinz28"], 59)
     require(peak_gigabytes() < 2, f"the peak was {peak_gigabytes():.1f} GB")

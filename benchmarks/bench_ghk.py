@@ -52,10 +52,15 @@ def per_draw(upper: np.ndarray, cov: np.ndarray, exact: float) -> Iterator[Race 
     ours, seconds = timed(plain, repeats=7)
     log_weights, peer_seconds = timed(partial(numpy_ghk, upper, cov, DRAWS), repeats=7)
     theirs = logsumexp(log_weights) - np.log(DRAWS)
-    require(max(abs(ours.log_prob - exact), abs(theirs - exact)) < 0.5, "plain GHK is off")
+    # Plain GHK is too noisy at 180 dimensions to be checked there, so we check the first 24.
+    short = upper[:24], cov[:24, :24]
+    gap = logsumexp(numpy_ghk(*short, 2**18)) - np.log(2**18)
+    gap = abs(gap - dc.ghk(*short, draws=2**18, tilt=False).log_prob)
+    require(gap < 0.02, f"the two plain simulators differ by {gap}")
     agreement = (
         f"The log-probability is {exact:.3f}, from 262,144 tilted draws. Without tilting, "
-        f"{DRAWS:,} draws give {ours.log_prob:.2f}, and {theirs:.2f} in NumPy."
+        f"{DRAWS:,} draws give {ours.log_prob:.2f}, and {theirs:.2f} in NumPy: both are that "
+        f"noisy. On the first 24 dimensions the two agree to {gap:.1%}."
     )
     yield Race(f"{DRAWS:,} plain draws", "NumPy", seconds, peer_seconds, 5, agreement)
     value = timed(partial(dc.ghk, upper, cov, draws=DRAWS), repeats=7)[1]

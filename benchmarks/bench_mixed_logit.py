@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from harness import Race, isolated, require, table, timed
+from harness import Race, isolated, require, share_inside, table, timed
 
 import dynchoice as dc
 from dynchoice.core.estimation import climb
+from dynchoice.random_effects import mixed_logit
 from dynchoice.random_effects.household_draws import normal_blocks
 
 BRANDS = ["nabisco", "sunshine", "kleebler"]  # in dynchoice's order of random intercepts
@@ -117,13 +118,21 @@ def run() -> Iterator[Race | str]:
             peer, _ = fits[name] = isolated(fit_peer, slopes)
             gap = ((ours.values - peer.values) / ours.extra)[MEANS[:4]].abs().max()
             require(gap < 0.25, f"{job}: slopes differ from {name}'s by {gap} standard errors")
-            agreement = f"{job}: the mean slopes are within {gap:.2f} standard errors of {name}'s."
+            agreement = f"{job}: the mean slopes are within {gap:.2f} standard errors of {name}."
             yield Race(job, name, ours.seconds, peer.seconds, 15 if slopes else aim, agreement)
             notes += [] if peer.extra is None else [on_the_same_draws(ours, peer)]
         for name, (fit, peak) in fits.items():
             found = f"{fit.values['loyalty']:.3f}", f"{fit.loglik:.1f}"
             rows.append([job, name, f"{fit.first:.1f} s", f"{peak:.2f} GB", *found])
     yield from notes
+    wide = cracker_frames()[0]
+    our_model(wide, False).fit()
+    share, calls = share_inside(mixed_logit, "mix_logits", lambda: our_model(wide, False).fit())
+    yield (
+        f"With random intercepts, {share:.0%} of dynchoice's time goes to {calls} evaluations of "
+        "the likelihood, most of them on few draws. The rest builds the panel, makes and aims the "
+        "draws, and checks the simulation error, which the peers do not report."
+    )
     head = [
         "Job",
         "Program",

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+from unittest import mock
 
 Value = TypeVar("Value")
 
@@ -37,6 +38,20 @@ def timed(job: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
         answer = job()
         times.append(time.perf_counter() - start)
     return answer, sorted(times)[repeats // 2]
+
+
+def share_inside(module: object, name: str, job: Callable[[], object]) -> tuple[float, int]:
+    """The share of a job's time that one of a module's functions takes, and how often it runs."""
+    inner, times = getattr(module, name), []
+
+    def recorded(*arguments: object, **keywords: object) -> object:
+        answer, seconds = timed(lambda: inner(*arguments, **keywords))
+        times.append(seconds)
+        return answer
+
+    with mock.patch.object(module, name, recorded):
+        seconds = timed(job)[1]
+    return sum(times) / seconds, len(times)
 
 
 def peak_gigabytes() -> float:

@@ -35,7 +35,9 @@ def measure(name: str) -> tuple[str, list[Race | str]]:
 
 def row(race: Race) -> list[str]:
     aim = (
-        "" if race.target is None else f"{race.target:g}x{', missed' * (race.ratio < race.target)}"
+        ""
+        if race.target is None
+        else f"{race.target:g}x{', missed' * bool(race.ratio < race.target)}"
     )
     times = f"{race.seconds:.3g} s", f"{race.peer_seconds:.3g} s"
     return [race.job, race.peer, *times, f"{race.ratio:,.1f}x", aim]

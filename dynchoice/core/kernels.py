@@ -8,9 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Function', 'WORK_PER_THREAD', 'kernel', 'inlined', 'in_threads']
 
-# %% ../../nbs/00_core/02_kernels.ipynb #5b5f12bd
+# %% ../../nbs/00_core/02_kernels.ipynb #1cb8cb80
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -37,8 +39,14 @@ def inlined(function: Function) -> Function:
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
     return cast(Function, numba.njit(fastmath={"contract"}, **options)(function))
 
-# %% ../../nbs/00_core/02_kernels.ipynb #ad811226
+# %% ../../nbs/00_core/02_kernels.ipynb #7ef8cbb9
 WORK_PER_THREAD = 200_000  # arithmetic steps; less than this costs more to hand over than to do
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads are kept, as starting one costs a tenth of a small job. A fork needs its own."""
+    return ThreadPoolExecutor(max(numba.config.NUMBA_NUM_THREADS - 1, 1))  # type: ignore[attr-defined]
 
 
 def in_threads(
@@ -54,8 +62,8 @@ def in_threads(
         return loop(0, n_groups, *arguments)
     cuts = np.searchsorted(offsets, np.linspace(0, n_rows, n_threads + 1)).tolist()
     cuts[-1] = n_groups
-    with ThreadPoolExecutor(n_threads - 1) as pool:
-        others = [pool.submit(loop, *cuts[k : k + 2], *arguments) for k in range(1, n_threads)]
-        loop(cuts[0], cuts[1], *arguments)
-        for other in others:
-            other.result()
+    pool = _pool(os.getpid())
+    others = [pool.submit(loop, *cuts[k : k + 2], *arguments) for k in range(1, n_threads)]
+    loop(cuts[0], cuts[1], *arguments)
+    for other in others:
+        other.result()

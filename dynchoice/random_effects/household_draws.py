@@ -21,7 +21,7 @@ from ..core.kernels import in_threads, kernel
 from ..data.panel import Panel
 from .index import Utility
 
-# %% ../../nbs/06_random_effects/17_household_draws.ipynb #013afd7f
+# %% ../../nbs/06_random_effects/17_household_draws.ipynb #0cf4212c
 class DrawBlocks(NamedTuple):
     """Draws laid out for the kernel."""
 
@@ -36,11 +36,14 @@ def _in_blocks(points: Floats, log_density: Floats, sets: Ints) -> DrawBlocks:
     n_sets, dimensions, draws = points.shape
     blocks = math.ceil(draws / 256)
     width = 16 * math.ceil(draws / blocks / 16)
-    padding = (0, blocks * width - draws)
-    padded = np.pad(points, [(0, 0), (0, 0), padding]).reshape(n_sets, dimensions, blocks, width)
-    log_weights = np.pad(-log_density - math.log(draws), [(0, 0), padding], constant_values=-np.inf)
+    padded = np.zeros((n_sets, blocks, dimensions, width))
+    for block in range(blocks):
+        own = points[..., block * width : (block + 1) * width]
+        padded[:, block, :, : own.shape[2]] = own
+    log_weights = np.full((n_sets, blocks * width), -np.inf)
+    np.subtract(-math.log(draws), log_density, out=log_weights[:, :draws])
     return DrawBlocks(
-        padded.swapaxes(1, 2).copy(),
+        padded,
         log_weights.reshape(n_sets, blocks, width),
         sets,
         np.zeros((len(sets), dimensions)),
@@ -52,14 +55,17 @@ def normal_blocks(points: Floats, sets: Ints) -> DrawBlocks:
     """Standard normal points, given as (sets, dimensions, draws), for ordinary simulation."""
     return _in_blocks(points, -0.5 * (points**2 + math.log(2 * math.pi)).sum(axis=1), sets)
 
-# %% ../../nbs/06_random_effects/17_household_draws.ipynb #86b5bfac
+# %% ../../nbs/06_random_effects/17_household_draws.ipynb #ac8e4fd6
 def blocks_from(u: Floats, sets: Ints, wide: bool) -> DrawBlocks:
     """Normal or wide draws, from uniform ones given as (sets, dimensions, draws)."""
     if not wide:
         return normal_blocks(ndtri(u), sets)
-    below, above, spread = np.log(u), np.log(1 - u), 0.65
-    log_density = (below + above - math.log(spread)).sum(axis=1)
-    return _in_blocks(spread * (below - above), log_density, sets)
+    points, above, spread = np.log(u), np.subtract(1, u), 0.65
+    np.log(above, out=above)
+    log_density = points.sum(axis=1) + above.sum(axis=1) - u.shape[1] * math.log(spread)
+    points -= above
+    points *= spread
+    return _in_blocks(points, log_density, sets)
 
 
 def household_sets(panel: Panel) -> Ints:
@@ -137,14 +143,14 @@ def _log_posterior(
     information = slopes.swapaxes(1, 2) @ out[2] @ slopes + np.eye(xi.shape[1])
     return out[0] - 0.5 * (xi**2).sum(axis=1), (out[1][:, None] @ slopes)[:, 0] - xi, information
 
-# %% ../../nbs/06_random_effects/17_household_draws.ipynb #1480a274
+# %% ../../nbs/06_random_effects/17_household_draws.ipynb #87e33652
 def aim_draws(draws: DrawBlocks, at: Utility, loadings: Floats, bent: Bools) -> DrawBlocks:
     """The draws, centred and scaled on each household's posterior at these parameters."""
     xi, length = draws.centres.copy(), np.ones(len(draws.centres))
     value, gradient, information = _log_posterior(at, loadings, bent, xi)
     for _ in range(50):
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
-        moving = (step * gradient).sum(axis=1) > 1e-6
+        moving = (step * gradient).sum(axis=1) > 1e-4
         if not moving.any():
             break
         trial = xi + length[:, None] * step

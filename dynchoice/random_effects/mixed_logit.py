@@ -27,7 +27,7 @@ from .model import SimulatedModel
 from .serial import Serial, shock_law
 from .tastes import Names, Tastes, as_list, with_factors
 
-# %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #a2edade2
+# %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #e3fefcfa
 @dataclass(frozen=True, eq=False)
 class NormalLogit(NormalMixing):
     """Normal tastes, with independent extreme-value shocks."""
@@ -46,6 +46,9 @@ class NormalLogit(NormalMixing):
         return (
             aim_draws(draws, at, self.loadings(phi), self.tastes.bent) if plan.adaptive else draws
         )
+
+    def redraw(self, plan: Plan, at: Utility, aimed: DrawBlocks) -> DrawBlocks:
+        return self._draws(at, plan, wide=True)._replace(centres=aimed.centres)
 
     def evaluate(self, at: Utility, phi: Floats, draws: DrawBlocks) -> Pull:
         found = self._mix(at, phi, draws, moments=False)

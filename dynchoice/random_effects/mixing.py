@@ -82,7 +82,7 @@ class Shocks:
         """What the last purchase would have added to each brand, had it been of that brand."""
         return 0.0
 
-# %% ../../nbs/06_random_effects/05_mixing.ipynb #adda298c
+# %% ../../nbs/06_random_effects/05_mixing.ipynb #c43dd17a
 @dataclass(frozen=True, eq=False)
 class Mixing:
     """A distribution of tastes and shocks."""
@@ -139,6 +139,10 @@ class Mixing:
 
     def aim(self, at: Utility, phi: Floats, plan: Plan, previous: Any = None) -> Any:
         """Fixed draws that suit these parameters. Earlier draws can save it work."""
+        return None
+
+    def redraw(self, plan: Plan, at: Utility, aimed: Any) -> Any:
+        """Another plan's draws with the same aim, or None if that saves no work."""
         return None
 
     def evaluate(self, at: Utility, phi: Floats, draws: Any) -> Pull:

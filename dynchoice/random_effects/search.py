@@ -44,11 +44,16 @@ def first_guesses(model: Model, plan: Plan) -> list[Floats]:
         np.append(model.index.start(beta), model.mixing.start(*pair)) for pair in enumerate(rngs)
     ]
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #6a53b858
+# %% ../../nbs/06_random_effects/06_search.ipynb #b2c08267
 def _alternate(
-    model: Model, theta: Floats, plan: Plan, steps: int, near: float, guess: Floats | None = None
+    model: Model,
+    theta: Floats,
+    plan: Plan,
+    steps: int,
+    near: float,
+    guess: Floats | None = None,  # at the information
+    draws: Any = None,  # already close to their aim
 ) -> Likelihood:
-    draws: Any = None
     for _ in range(20):
         draws = model.aim(theta, plan, draws)
         likelihood = model.likelihood(draws, theta, guess)
@@ -74,15 +79,16 @@ def best_pilot(
     reached = int((heights > heights.max() - 0.5).sum())
     return np.append(theta[:n], model.mixing.tidy(theta[n:])), reached
 
-# %% ../../nbs/06_random_effects/06_search.ipynb #47d7153c
+# %% ../../nbs/06_random_effects/06_search.ipynb #a6caf26d
 def settle(model: Model, theta: Floats, plan: Plan, max_iterations: int = 500) -> Likelihood:
     """The likelihood with its final draws, starting at its peak."""
-    guess = None
+    guess, draws, near = None, None, 0.25 if plan.adaptive else np.inf
     if model.mixing.simulated and plan.adaptive and plan.draws >= 256 and not plan.nodes:
-        few = model.likelihood(model.aim(theta, replace(plan, draws=64)), theta)
-        hessian = rough_hessian(few.total, theta, model.scale)
+        few = model.aim(theta, replace(plan, draws=64))
+        hessian = rough_hessian(model.likelihood(few, theta).total, theta, model.scale)
+        draws = model.mixing.redraw(plan, model.split(theta)[0], few)
         guess = -(hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
-    return _alternate(model, theta, plan, max_iterations, 0.25 if plan.adaptive else np.inf, guess)
+    return _alternate(model, theta, plan, max_iterations, near, guess, draws)
 
 # %% ../../nbs/06_random_effects/06_search.ipynb #92d9d0dd
 def numerical_facts(fitted: Fitted, hessian: Floats) -> dict[str, Any]:
