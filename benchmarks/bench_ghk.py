@@ -2,7 +2,7 @@
 
 The probability is that of a simulated history of 30 choices among 7 brands, with random tastes and
 AR(1) shocks: 180 dimensions. The NumPy baseline is GHK with a loop over dimensions and arrays over
-draws. SciPy gets a million points, and its error is the spread of its answers over seeds. `ghk`
+draws. SciPy gets 250,000 points, and its error is the spread of its answers over seeds. `ghk`
 then doubles its draws until the spread of its own answers is no larger. The last part fits a
 simulated panel of the size of Keane (1997).
 """
@@ -70,7 +70,7 @@ def per_draw(upper: np.ndarray, cov: np.ndarray, exact: float) -> Iterator[Race 
 
 
 def equal_error(upper: np.ndarray, cov: np.ndarray, exact: float) -> Race:
-    peer = partial(multivariate_normal.cdf, upper, cov=cov, maxpts=10**6, abseps=0, releps=0)
+    peer = partial(multivariate_normal.cdf, upper, cov=cov, maxpts=250_000, abseps=0, releps=0)
     runs = [timed(partial(peer, rng=seed)) for seed in range(SEEDS)]
     answers, peer_seconds = np.log([run[0] for run in runs]), np.median([run[1] for run in runs])
     require(abs(answers.mean() - exact) < 0.01 + 3 * answers.std(ddof=1), "SciPy disagrees")

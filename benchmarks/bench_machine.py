@@ -4,6 +4,7 @@ Each time of first use is that of a whole new Python process, with the soda pane
 starts with no compiled kernels, as after installation. The second finds them in the cache.
 """
 
+import compileall
 import os
 import re
 import subprocess
@@ -32,6 +33,7 @@ FITS = {
 
 
 def first_use() -> Iterator[list[str]]:
+    compileall.compile_dir(dc.__path__[0], quiet=1)  # as pip does, unless the install is editable
     for name, code in FITS.items():
         with tempfile.TemporaryDirectory() as cache:
             command = [sys.executable, "-c", f"import dynchoice as dc; {code}"]
@@ -97,4 +99,5 @@ def run() -> Iterator[str]:
     yield "## Vector instructions\n\nThese counts are of the compiler's optimised output."
     head = ["Kernel", "Vector operations", "Numbers in each", "Scalar calls of exp, log or erf"]
     yield table(head, instructions())
+    yield "The scalar calls in truncated draws are for bounds over 30 standard deviations out."
     yield accuracy()

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Function', 'WORK_PER_THREAD', 'kernel', 'inlined', 'in_threads']
+__all__ = ['Function', 'WORK_PER_THREAD', 'kernel', 'inlined', 'serial_blas', 'in_threads']
 
 # %% ../../nbs/00_core/02_kernels.ipynb #1cb8cb80
 import os
@@ -39,7 +39,7 @@ def inlined(function: Function) -> Function:
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
     return cast(Function, numba.njit(fastmath={"contract"}, **options)(function))
 
-# %% ../../nbs/00_core/02_kernels.ipynb #7ef8cbb9
+# %% ../../nbs/00_core/02_kernels.ipynb #3f20eb09
 WORK_PER_THREAD = 200_000  # arithmetic steps; less than this costs more to hand over than to do
 
 
@@ -47,6 +47,19 @@ WORK_PER_THREAD = 200_000  # arithmetic steps; less than this costs more to hand
 def _pool(process: int) -> ThreadPoolExecutor:
     """Threads are kept, as starting one costs a tenth of a small job. A fork needs its own."""
     return ThreadPoolExecutor(max(numba.config.NUMBA_NUM_THREADS - 1, 1))  # type: ignore[attr-defined]
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def serial_blas() -> Any:
+    """A context for small matrices. BLAS's idle threads spin, and would hold up a kernel's."""
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def in_threads(

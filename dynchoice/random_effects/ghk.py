@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['REPLICATES', 'MAX_DIMENSIONS', 'lower_half', 'Probability', 'ghk']
 
-# %% ../../nbs/06_random_effects/23_ghk.ipynb #ed85e7c6
+# %% ../../nbs/06_random_effects/23_ghk.ipynb #9e961b28
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from scipy.special import logsumexp, softmax
 from ..core.arrays import Floats, Ints, Values, frozen
 from ..core.draws import shifted_sobol
 from ..core.errors import DataError, TooLargeError, check_count, check_option
-from ..core.kernels import in_threads, kernel
+from ..core.kernels import in_threads, kernel, serial_blas
 from dynchoice.random_effects.truncation import (
     add_log_weight,
     add_products,
@@ -64,7 +64,7 @@ def _tilts(lower: Floats, upper: Floats, root: Floats) -> tuple[Floats, Floats, 
     gains = np.ascontiguousarray(-np.tril(rows, -1) / precision[:, None])
     return (pull - sites[1] * own) / precision, gains, np.maximum(precision**-0.5, 0.7)
 
-# %% ../../nbs/06_random_effects/23_ghk.ipynb #d4fb24e7
+# %% ../../nbs/06_random_effects/23_ghk.ipynb #8012116f
 @kernel
 def _cut(b: Floats, length: float, u: Floats, work: Floats, tape: Floats) -> None:
     """Put the draws below b, and within `length` of it, in work[0], with log_p in work[1]."""
@@ -81,6 +81,20 @@ def _cut(b: Floats, length: float, u: Floats, work: Floats, tape: Floats) -> Non
         bound_slopes(a, rest, x, log_p, tape[2], tape[3])
 
 
+_PANEL = 12
+
+
+@kernel
+def _add_earlier(weights: Floats, n: Floats, k: int, known: Floats, out: Floats) -> None:
+    """out += weights[k, :k] @ n[:k]. One product serves a panel of steps, to spare the cache."""
+    first = k - k % _PANEL
+    if first and k == first:
+        np.dot(weights[k : k + _PANEL, :k].copy(), n[:k], known[: len(n) - k])
+    for r in range(len(out) if first else 0):
+        out[r] += known[k - first, r]
+    add_rows(weights[k, first:k], n[first:], out)
+
+
 @kernel
 def _forward(
     steps: _Steps,
@@ -92,18 +106,19 @@ def _forward(
 ) -> None:
     (digits, shifts, tilted), width = points, n.shape[1]
     b, mu, u, work = np.empty(width), np.empty(width), np.empty(width), np.empty((4, width))
+    known = np.empty((2, _PANEL, width))
     for k in range(len(n)):
         sigma, length = steps.spreads[k], steps.upper[k] - steps.lower[k]
         for r in range(width):
             b[r], mu[r] = steps.upper[k], steps.centres[k]
-        add_rows(steps.moves[k, :k], n, b)
+        _add_earlier(steps.moves, n, k, known[0], b)
         fill_uniform(digits[k], shifts[k], u)
         _cut(b, length, u, work, tape[k, 0])
         for r in range(width):
             n[k, r] = work[0, r]
             log_w[0, r] += work[1, r]
         if steps.gains.size:
-            add_rows(steps.gains[k, :k], n, mu)
+            _add_earlier(steps.gains, n, k, known[1], mu)
             for r in range(width):
                 b[r] = (b[r] - mu[r]) * (1 / sigma)
             _cut(b, length / sigma, u, work, tape[k, 1])
@@ -257,7 +272,7 @@ def _cholesky(cov: Floats) -> Floats:
     except np.linalg.LinAlgError as error:
         raise DataError("cov is not positive definite. Drop redundant dimensions.") from error
 
-# %% ../../nbs/06_random_effects/23_ghk.ipynb #57d11e11
+# %% ../../nbs/06_random_effects/23_ghk.ipynb #28cf2e14
 def ghk(
     upper: ArrayLike,  # may hold inf
     cov: ArrayLike,
@@ -272,7 +287,13 @@ def ghk(
     check_count("draws", draws, least=REPLICATES)
     check_option("tilt", tilt, [False, True])
     check_option("gradient", gradient, [False, True])
-    low, high, matrix = _read_rectangle(lower, upper, cov)
+    with serial_blas():
+        return _probability(*_read_rectangle(lower, upper, cov), draws, seed, tilt, gradient)
+
+# %% ../../nbs/06_random_effects/23_ghk.ipynb #6b818c4a
+def _probability(
+    low: Floats, high: Floats, matrix: Floats, draws: int, seed: int, tilt: bool, gradient: bool
+) -> Probability:
     root, kept = _cholesky(matrix), np.flatnonzero(np.isfinite(low) | np.isfinite(high))
     d_ends, d_cov, log_prob, error = np.zeros((2, len(low))), np.zeros_like(matrix), 0.0, 0.0
     if len(kept):

@@ -1,5 +1,6 @@
 """Run notebooks. As a script, save their outputs too: all but the studies, or those named."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -8,6 +9,10 @@ from pathlib import Path
 
 NBS = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
+LIBRARIES = [
+    *("nbdev.test", "pytest", "pandas", "pyarrow", "scipy.stats", "formulaic", "cvxpy", "joblib"),
+    *("numba.np.linalg", "numba.np.arraymath", "matplotlib.figure", "matplotlib_inline"),
+]
 
 
 def notebooks(under: Path = NBS) -> list[Path]:
@@ -16,17 +21,34 @@ def notebooks(under: Path = NBS) -> list[Path]:
     return sorted(p for p in found if not any(s[0] in "._" for s in p.relative_to(NBS).parts))
 
 
+def _run_here(notebook: Path, save: bool, folder: str) -> None:
+    """The work of a new process, whose exit status says whether the notebook ran."""
+    from nbdev.test import test_nb
+
+    # numba would reuse a cached kernel from a cell whose callee has since changed.
+    os.environ.update(XDG_CACHE_HOME=folder, IPYTHONDIR=folder)
+    os.environ["DYNCHOICE_STUDY"] = "full" if save else "quick"
+    with open(Path(folder) / "log", "w") as log:
+        os.dup2(log.fileno(), 2)
+        ran, _ = test_nb(notebook, [], [], basepath=NBS.parent, save=save, cell_timeout=None)
+    if multiprocessing.active_children():  # joblib's idle workers would keep this process alive
+        from joblib.externals.loky import get_reusable_executor
+
+        get_reusable_executor(reuse=True).shutdown()
+    sys.exit(not ran)
+
+
 def execute(notebook: Path, *, save: bool = False) -> tuple[bool, str]:
     """Whether a notebook runs, and what nbdev said. Studies run at full size only to be saved."""
-    # numba would reuse a cached kernel from a cell whose callee has since changed.
-    with tempfile.TemporaryDirectory() as cache:
-        env = {**os.environ, "XDG_CACHE_HOME": cache, "IPYTHONDIR": cache}
-        env["DYNCHOICE_STUDY"] = "full" if save else "quick"
-        flags = ["--save", "--cell-timeout", "0"] if save else []
-        command = [BIN / "nbdev-test", *flags, notebook]
-        run = subprocess.run(command, env=env, capture_output=True, text=True)
-    # nbdev-test also exits with 0 when it finds no notebook.
-    return run.returncode == 0 and "Success." in run.stdout, run.stdout + run.stderr
+    # Each notebook gets a fork of one process that has already imported the large libraries.
+    forks = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if forks else "spawn")
+    context.set_forkserver_preload(LIBRARIES)
+    with tempfile.TemporaryDirectory() as folder:
+        process = context.Process(target=_run_here, args=(notebook, save, folder))
+        process.start()
+        process.join()
+        return process.exitcode == 0, (Path(folder) / "log").read_text("utf-8", "replace")
 
 
 def main() -> None:
