@@ -44,7 +44,7 @@ def _coefficients(fitted: Fitted, n: int, rng: np.random.Generator) -> list[Floa
         for beta, load in [(later, 1.0), (first, index.loading(fitted.theta))]
     ]
 
-# %% ../../nbs/06_random_effects/07_shoppers.ipynb #8559c9ee
+# %% ../../nbs/06_random_effects/07_shoppers.ipynb #c1da5e55
 class Shoppers:
     """Simulated households that face the offers of real ones."""
 
@@ -54,7 +54,7 @@ class Shoppers:
         self.position = np.full(len(self.panel), -1)  # of each row in the design
         self.position[self.design.rows] = np.arange(len(self.design.rows))
         # A row that the model does not explain borrows the offers of the next one that it does.
-        self.nearest = np.cumsum(self.position >= 0) - (self.position >= 0)
+        self.nearest: Ints = np.cumsum(self.position >= 0) - (self.position >= 0)
         self.coefficients = _coefficients(fitted, n, rng)
         self.shocks = fitted.mixing.shocks(at, phi, n)
         self.decay = index.decays(fitted.theta).get("loyalty", 0.0)
