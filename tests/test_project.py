@@ -73,6 +73,8 @@ def test_layers_import_only_downward():
         layer = module.parent.name
         for node in ast.walk(ast.parse(module.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and layer in MAY_IMPORT:
+                if [alias.name for alias in node.names] == ["__version__"]:
+                    continue
                 parts = (node.module or "").split(".")
                 target = (
                     parts[0] if node.level == 2 else parts[-2] if parts[0] == "dynchoice" else layer

@@ -53,7 +53,7 @@ def absorbed(law: Law, forward_looking: bool) -> Bools:
         dtype=bool,
     )
 
-# %% ../../nbs/03_fixed_effects/00_statistics.ipynb #86a043f8
+# %% ../../nbs/03_fixed_effects/00_statistics.ipynb #1bdea87b
 def all_histories(law: Law, periods: int, forward_looking: bool) -> tuple[Ints, Ints, Floats]:
     """Each history's start and choices, its class, and its c."""
     n_states, n_choices = law.next.shape
@@ -75,7 +75,7 @@ def all_histories(law: Law, periods: int, forward_looking: bool) -> tuple[Ints, 
 def _simplest_basis(differences: Floats) -> list[int]:
     distinct, where = np.unique(differences.round(10), axis=0, return_index=True)
     basis: list[int] = []
-    for k in np.lexsort((np.abs(distinct).sum(axis=1), (distinct != 0).sum(axis=1))):
+    for k in np.lexsort((where, np.abs(distinct).sum(axis=1), (distinct != 0).sum(axis=1))):
         if np.linalg.matrix_rank(differences[[*basis, where[k]]], tol=1e-8) > len(basis):
             basis.append(int(where[k]))
     return basis

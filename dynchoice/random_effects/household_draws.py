@@ -150,7 +150,7 @@ def aim_draws(draws: DrawBlocks, at: Utility, loadings: Floats, bent: Bools) -> 
     value, gradient, information = _log_posterior(at, loadings, bent, xi)
     for _ in range(50):
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
-        moving = (step * gradient).sum(axis=1) > 1e-4
+        moving = (step * gradient).sum(axis=1) > 1e-6
         if not moving.any():
             break
         trial = xi + length[:, None] * step
