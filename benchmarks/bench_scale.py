@@ -125,4 +125,7 @@ def run() -> Iterator[str]:
     yield "For Rust's model the count is of buses, and for market shares of ten times the markets."
     yield "## 60,000 households, 100 trips, 10 brands\n\nThe aim is under 8 GB."
     yield table(["Estimator", "Time", "Peak memory", "Loyalty (true 0.6)"], large())
-    yield "The pooled and forward-looking logits ignore tastes, and so overstate loyalty."
+    yield (
+        "Only fixed effects are the right model here. The pooled and forward-looking logits ignore "
+        "tastes, and the mixed logit ignores that they are correlated through the base."
+    )
