@@ -102,6 +102,6 @@ def run() -> Iterator[Race | str]:
         "the least misfit, and an interior-point method cannot start warm from it."
     )
     yield race_draws(catsup, ["heinz32"], 200)
-    yield race_draws(catsup, ["heinz32", "heinz28"], 59)
+    yield race_draws(catsup, ["heinz32", "heinz28"], 200)
     require(peak_gigabytes() < 2, f"the peak was {peak_gigabytes():.1f} GB")
     yield f"Peak memory, baselines included, was {peak_gigabytes():.2f} GB."

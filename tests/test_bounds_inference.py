@@ -9,6 +9,7 @@ from scipy.stats import chi2_contingency
 from simulated import purchases
 
 import dynchoice as dc
+from dynchoice.bounds import inference
 
 NONE = {"stationary": None, "mts": False, "mtr": False}
 
@@ -39,6 +40,29 @@ def test_region_depends_on_the_seed_and_not_on_workers_or_pickling(bounds):
     region = bounds.conf_int(resamples=45)
     assert pickle.loads(pickle.dumps(bounds)).conf_int(resamples=45, n_jobs=2) == region
     assert bounds.conf_int(resamples=45, seed=1) != region
+
+
+def test_an_interrupted_region_resumes_from_its_checkpoint(bounds, tmp_path, monkeypatch):
+    solve, blocks, limit = inference.solve_draws, [], 10**6
+
+    def counted(*arguments):
+        if len(blocks) == limit:
+            raise KeyboardInterrupt
+        blocks.append(arguments)
+        return solve(*arguments)
+
+    monkeypatch.setattr(inference, "solve_draws", counted)
+    whole, needed, limit = bounds.conf_int(resamples=59), len(blocks), len(blocks) // 2
+    blocks.clear()
+    with pytest.raises(KeyboardInterrupt), dc.checkpoint(tmp_path):
+        bounds.conf_int(resamples=59)
+    limit = 10**6
+    with dc.checkpoint(tmp_path):
+        assert pickle.loads(pickle.dumps(bounds)).conf_int(resamples=59) == pytest.approx(whole)
+    assert len(blocks) == needed  # over both attempts, none was solved twice
+    other = dc.LoyaltyBounds(dc.Panel.from_wide(purchases(400)), 3, ["a"]).fit("a", "repeat")
+    with pytest.raises(dc.OptionError, match="other data, settings"), dc.checkpoint(tmp_path):
+        other.conf_int(resamples=59)
 
 
 def test_an_estimated_denominator_and_weights_are_allowed_for():

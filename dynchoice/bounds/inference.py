@@ -18,6 +18,7 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .histories import Histories
 from .program import ROUNDING, Program
@@ -30,6 +31,7 @@ from dynchoice.bounds.resampled import (
     subsampled,
 )
 from ..core.arrays import Floats
+from ..core.checkpoints import next_log
 from dynchoice.core.errors import (
     ConvergenceWarning,
     IdentificationError,
@@ -100,6 +102,10 @@ class Tester:
         self.last_value = math.inf
         share = _subsample_size(histories) / len(histories.weights)
         self.scale = 1.0 if how.method == "cns" else math.sqrt(share)
+        stated = program.linear()
+        rows = (sparse.find(stated.matrix), stated.lower, stated.upper, program.conditions)
+        self.log = next_log((rows, how.method, how.search, how.seed))
+        self.saved = {} if self.log is None else dict(self.log.outcomes)
 
     def draws(
         self, value: float | None, size: int, enough: float = math.inf
@@ -123,10 +129,16 @@ class Tester:
                 self.bases = [None] * how.resamples
             self.last_value = value
         draws = np.zeros(size)
+        while blocks and (key := (value, blocks[0].start, blocks[0].stop)) in self.saved:
+            draws[blocks.pop(0)] = self.saved[key]
+            self.solved += len(self.saved[key])
         needed = (b for b in blocks if np.sum(self.scale * draws >= statistic) < enough)
         calls = ((self.resamples[b], self.bases[b]) for b in needed)
         for k, outcome in enumerate(spread(partial(solve_draws, family), calls, how.n_jobs)):
-            draws[blocks[k]], self.bases[blocks[k]] = zip(*outcome, strict=True)
+            block = blocks[k]
+            draws[block], self.bases[block] = zip(*outcome, strict=True)
+            if self.log is not None:
+                self.log.add(((value, block.start, block.stop), draws[block]))
             self.solved += len(outcome)
             self.bar.update(len(outcome))
         self.failed += int(np.isnan(draws).sum())
@@ -161,12 +173,22 @@ def hypothesis_test(
     return TestResult(null, program.histories.root_n * statistic, float(pval))
 
 # %% ../../nbs/04_bounds/06_inference.ipynb #fc79bfe3
+def _furthest(program: Program, side: int, statistic: float) -> float:
+    """The outermost value on one side whose statistic is no more than this."""
+    return -side * central_solution(program.toward(side, statistic))[0]
+
+
+def _rejecting(level: float, resamples: int) -> int:
+    """The test rejects if fewer draws than this reach the statistic."""
+    return math.floor((1 - level) * (resamples + 1) + 1e-9)
+
+# %% ../../nbs/04_bounds/06_inference.ipynb #367ed55d
 def _edge(
     tester: Tester, level: float, size: int, bracket: list[float], start: float, tolerance: float
 ) -> float:
     inside, outside = bracket
-    side, rank = math.copysign(1, outside - inside), max(_rejecting(level, size), 1)
-    value, before = start, (math.nan, math.nan)
+    side, rank = 1 if outside > inside else -1, max(_rejecting(level, size), 1)
+    value, slope, before = start, 1 / 3, (math.nan, math.nan)  # a slope usual in scanner data
     for step in count():
         if abs(outside - inside) <= tolerance:
             break
@@ -174,23 +196,18 @@ def _edge(
         value = min(max(value, near), far)
         closes = abs(outside - value) <= tolerance  # the search ends if this value is accepted
         statistic, draws = tester.draws(value, size, rank if closes else math.inf)
-        gap = statistic - float(np.sort(draws)[-rank]) - ROUNDING
-        inside, outside = (value, outside) if gap <= 0 else (inside, value)
-        onward = side if gap <= 0 else -side
-        slope = (gap - before[1]) / (value - before[0])
-        before = (value, gap)
-        if step == 0:
-            value += onward * 4 * tolerance
-        elif step < 6 and 0 < side * slope < math.inf:
-            value += onward * tolerance / 3 - gap / slope  # overshoot, to close the bracket
-        else:
-            value = (inside + outside) / 2
+        critical = float(np.sort(draws)[-rank])
+        accepted = statistic <= critical + ROUNDING
+        inside, outside = (value, outside) if accepted else (inside, value)
+        value = (inside + outside) / 2
+        if step < 8 and 0 < statistic < math.inf and abs(outside - inside) > tolerance:
+            if abs(statistic - before[0]) > ROUNDING and math.isfinite(critical - before[1]):
+                slope = min(max((critical - before[1]) / (statistic - before[0]), 0), 0.8)
+            before = (statistic, critical)
+            aim = _furthest(tester.program, side, (critical - slope * statistic) / (1 - slope))
+            if not math.isnan(aim):  # overshoot, to close the bracket
+                value = aim + (side if accepted else -side) * tolerance / 3
     return outside
-
-
-def _rejecting(level: float, resamples: int) -> int:
-    """The test rejects if fewer draws than this reach the statistic."""
-    return math.floor((1 - level) * (resamples + 1) + 1e-9)
 
 # %% ../../nbs/04_bounds/06_inference.ipynb #f447ac85
 class Region(NamedTuple):
@@ -215,7 +232,7 @@ def region(
     ends, room = [], []
     with testing(program, how) as tester:
         for side, bound in zip((-1, 1), bounds, strict=True):
-            furthest = -side * central_solution(program.toward(side, math.inf))[0]
+            furthest = _furthest(program, side, math.inf)
             bracket = [
                 bound,
                 float(np.clip(round(furthest, 7), *sorted([bound, max(side, program.least)]))),

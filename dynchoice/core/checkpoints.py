@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FORMAT_VERSION', 'LOG_PATHS', 'fingerprint', 'Log', 'checkpoint', 'unlogged']
+__all__ = ['FORMAT_VERSION', 'LOG_PATHS', 'fingerprint', 'Log', 'checkpoint', 'next_log', 'unlogged']
 
 # %% ../../nbs/00_core/15_checkpoints.ipynb #786a7b7a
 import dataclasses
@@ -21,6 +21,8 @@ from itertools import count
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+import numpy as np
 
 from .. import __version__
 from .errors import OptionError
@@ -75,6 +77,8 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> str:
         return "itself"
     if (parts := _parts(thing)) is not None:
         thing = [type(thing).__name__, *(fingerprint(p, (*within, id(thing))) for p in parts)]
+    elif type(thing) is np.ndarray:  # joblib would hash its layout in memory too
+        thing = thing.copy(order="C")
     try:
         return str(joblib.hash(thing))
     except (TypeError, pickle.PicklingError) as error:
@@ -135,6 +139,12 @@ def checkpoint(folder: FilePath) -> Iterator[None]:
         yield
     finally:
         LOG_PATHS.reset(token)
+
+
+def next_log(run: Any) -> Log | None:
+    """The log of the run that starts now, or None outside a checkpoint."""
+    paths = LOG_PATHS.get()
+    return None if paths is None else Log(next(paths), run)
 
 
 def unlogged(task: Callable[..., Any], *arguments: Any) -> Any:

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Floats
-from .checkpoints import LOG_PATHS, Log, unlogged
+from .checkpoints import next_log, unlogged
 from dynchoice.core.errors import (
     ConvergenceWarning,
     IdentificationError,
@@ -76,8 +76,7 @@ def replicate(
 
     check_count("seed", seed, least=0)
     check_count("times", times, least=0)
-    paths = LOG_PATHS.get()
-    log = None if paths is None else Log(next(paths), (task, seed))
+    log = next_log((task, seed))
     done = [] if log is None else log.outcomes[:times]
     outcomes = spread(task, zip(np.random.default_rng(seed).spawn(times)[len(done) :]), n_jobs)
     outcomes = outcomes if log is None else map(log.add, outcomes)
