@@ -28,6 +28,11 @@ class Planners:
     def moves(self):
         return reduce(np.kron, [[[self.stay, 1 - self.stay], [1 - self.stay, self.stay]]] * 3)
 
+    @property
+    def met(self):
+        """The moves that prices make, which are those expected."""
+        return self.moves
+
     def values(self, later):
         """Choice values by price state and last brand, given next period's values."""
         ahead = self.discount * self.moves @ later
@@ -49,7 +54,7 @@ class Planners:
         """Demand on a trip, and next period's distribution of states."""
         flows = states[..., None] * softmax(values, axis=2)
         after = self.trip * (flows[..., :3].sum(axis=1) + flows[..., 3]) + (1 - self.trip) * states
-        return flows.sum(axis=(0, 1)), self.moves.T @ after
+        return flows.sum(axis=(0, 1)), self.met.T @ after
 
     def steady(self):
         states, values = np.full((8, 3), 1 / 24), self.values(self.settled())

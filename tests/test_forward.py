@@ -1,5 +1,6 @@
 """The forward-looking logit against the paper's formulas and against simulated buyers."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -34,7 +35,10 @@ def believers(fit):
     p, states = fit.params, fit.price_states
 
     class Believers(Planners):
-        moves = states.transition
+        moves, met = states.transition, states.faced_by(np.ones(fit.n_households)).moves
+
+    np.testing.assert_allclose(states.frequency @ Believers.met, states.frequency)
+    np.testing.assert_allclose(Believers.met, Believers.moves, atol=0.003)
 
     tastes = tuple(p[f"intercept[{b}]"] for b in "abc")
     prices = states.to_frame()[[f"price.{b}" for b in "abc"]].to_numpy()
@@ -228,7 +232,7 @@ def test_profile_interval_ends_where_a_refit_loses_the_critical_value():
 
 def test_weights_count_as_copies():
     df = weeks().query("id < 400 and shops == 1").copy()
-    df[[f"price.{b}" for b in "abc"]] = PRICES[df.t * 5 % 8]  # so that copies share the process
+    df.loc[df.id < 100, "price.a"] = 1.0  # the heavy households have a cheap shop
     copies = pd.concat([df, df.query("id < 100").assign(id=lambda d: d.id + 400)])
     panels = [
         as_panel(df.assign(w=1 + (df.id < 100)), weights="w", gaps="bridge"),
@@ -236,6 +240,67 @@ def test_weights_count_as_copies():
     ]
     fits = [dc.ForwardLookingLogit(p, "price", discount=0.9, trips=0.7).fit() for p in panels]
     np.testing.assert_allclose(fits[0].params, fits[1].params, atol=1e-7)
+    np.testing.assert_allclose(*(fit.elasticities(horizon="long") for fit in fits), atol=1e-6)
+
+
+def test_a_price_first_seen_in_the_last_weeks_does_not_take_over_the_averages():
+    df = weeks().query("id < 400 and t < 48").copy()
+    df[[f"price.{b}" for b in "abc"]] = PRICES[df.t * 5 % 8]
+    df.loc[df.t >= 46, ["price.a", "price.b", "price.c"]] = [0.2, 2.2, 2.0]
+    rng = np.random.default_rng(0)
+    utility = np.column_stack([2 - 1.5 * df.filter(like="price"), np.zeros(len(df))])
+    df["choice"] = np.take([*"abc", "none"], (utility + rng.gumbel(size=utility.shape)).argmax(1))
+    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0).fit()
+    assert fit.price_states.summary().facts["Never seen to be left"] == 1
+    np.testing.assert_allclose(
+        fit.demand_path("a").to_frame().iloc[0], fit.predict().mean(), atol=0.005
+    )
+
+
+def test_each_group_is_averaged_over_its_own_prices():
+    cheap = Planners(0, slope=-2.5, tastes=(2, 2, 2), prices=PRICES / 2).frame(300, 60, seed=1)
+    dear = Planners(0, slope=-1, tastes=(0, 0, 0)).frame(300, 60, seed=2)
+    df = pd.concat([cheap.assign(shop=0), dear.assign(id=dear.id + 300, shop=1)])
+    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0, groups=2, group_by="shop").fit()
+    np.testing.assert_allclose(
+        fit.demand_path("a").to_frame().iloc[0], fit.predict().mean(), atol=0.01
+    )
+
+
+def test_groups_do_not_invent_planning_unless_sorted_on_what_they_explain():
+    panel = as_panel(Planners(0, tastes=(0, 0, 0)).frame(1000, 20))
+    split = dc.ForwardLookingLogit(panel, "price", groups=3)
+    with warnings.catch_warnings(action="ignore", category=dc.DataWarning):  # a wide interval
+        fit = split.fit()
+    assert fit.myopia_test().pval > 0.001
+    assert fit.conf_int(0.999).loc["discount", "lower"] == 0
+    with pytest.warns(dc.DataWarning, match="make myopic buyers look patient"):
+        paper = dc.ForwardLookingLogit(panel, "price", groups=3, sort_on="all").fit()
+    assert paper.myopia_test().pval < 0.001
+    assert fit.nobs + fit.facts["Trips used only to form groups"] == paper.nobs
+
+
+def test_derived_errors_follow_the_choice_of_covariance():
+    for cov in ("cluster", "hessian"):
+        panel = dc.datasets.soda(trips_only=True)
+        fit = dc.ForwardLookingLogit(panel, "price", discount=0).fit(cov=cov)
+        np.testing.assert_allclose(
+            np.diag(fit.elasticities(std_errors=True)),
+            np.diag(dc.Logit(panel, "price").fit(cov=cov).elasticities(std_errors=True)),
+            rtol=0.1,
+        )
+
+
+def test_a_transformed_price_has_no_elasticity():
+    fit = dc.ForwardLookingLogit(as_panel(weeks().query("id < 200")), "log(price)", discount=0)
+    with pytest.raises(dc.OptionError, match="not a column"):
+        fit.fit().elasticities("log(price)")
+
+
+def test_a_trip_probability_needs_periods_without_trips():
+    trips = weeks().query("id < 200 and shops == 1").drop(columns="t")
+    with pytest.raises(dc.DataError, match="no record skips one"):
+        dc.ForwardLookingLogit(dc.Panel.from_wide(trips, outside="none"), "price", trips=0.7)
 
 
 @cache
@@ -289,6 +354,8 @@ def test_myopic_probabilities_are_a_logit():
         ({"trips": "price"}, {}, "must count trips"),
         ({"price_states": 0}, {}, "price_states"),
         ({"group_by": ["shops"]}, {}, "groups above 1"),
+        ({"sort_on": 0.5}, {}, "groups above 1"),
+        ({"groups": 2, "sort_on": 1}, {}, "between 0 and 1"),
         ({"groups": 2, "group_by": ["price"]}, {}, "describes the household"),
         ({"groups": 2}, {"cov": "hessian"}, "With groups"),
         ({"base": "a"}, {}, "leave base out"),

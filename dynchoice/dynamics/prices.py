@@ -90,14 +90,15 @@ def find_regimes(persistent: Floats, most: int, seed: int) -> Ints:
     return np.unique(vq(distinct, centres)[0], return_inverse=True)[1][which].astype(np.int64)
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #d6c6871f
-def count_steps(regime: Ints, follows: Bools) -> Floats:
+def count_steps(regime: Ints, follows: Bools, weights: Floats | None = None) -> Floats:
     """How often each regime is followed by each. `follows` marks the unbroken steps."""
     n = int(regime.max()) + 1
     steps = (regime[:-1] * n + regime[1:])[follows[1:]]
-    return np.bincount(steps, minlength=n * n).reshape(n, n).astype(float)
+    each = None if weights is None else weights[1:][follows[1:]]
+    return np.bincount(steps, each, n * n).reshape(n, n).astype(float)
 
 
-def transition_matrix(steps: Floats, visits: Ints) -> Floats:
+def transition_matrix(steps: Floats, visits: Ints | Floats) -> Floats:
     """The frequencies of the steps, with those of the visits for a regime that has none."""
     counts = np.where(steps.any(axis=1, keepdims=True), steps, visits)
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))

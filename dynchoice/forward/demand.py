@@ -13,38 +13,47 @@ import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from ..core.arrays import Floats
+from ..core.errors import OptionError
 from ..data.design import plain_slope
 from ..dynamics.bellman import long_run
+from .price_states import Faced
 from .trips import Trips
 from .values import plan, trip_to_trip
 
 # %% ../../nbs/05_forward/06_demand.ipynb #b02818c6
 def repriced(trips: Trips, price: str, brand: int, factor: float) -> Floats:
     """The price states, with one brand's price multiplied."""
+    if price not in trips.design.panel.attributes:
+        raise OptionError(f"{price!r} is not a column that differs by brand, as a price does.")
     centres = trips.prices.centres.copy()
     centres[:, brand, plain_slope(trips.design.regressors.names, price)] *= factor
     return centres
 
 
-def _steady_state(trips: Trips, phi: Floats, centres: Floats) -> tuple[Floats, Floats]:
+def _steady_state(
+    trips: Trips, faced: Faced, phi: Floats, centres: Floats
+) -> tuple[Floats, Floats]:
     """The long-run distribution over states, and the choice values without covariates."""
     world, w, _ = plan(trips, phi, centres)
-    between_trips = trip_to_trip(trips.prices.transition, 1.0, trips.trip_probability)[0]
-    return long_run(world._replace(transition=between_trips), w, trips.prices.frequency), w
+    between_trips = trip_to_trip(faced.moves, 1.0, trips.trip_probability)[0]
+    return long_run(world._replace(transition=between_trips), w, faced.frequency), w
 
 
 def _choices(trips: Trips, phi: Floats, w: Floats, centres: Floats) -> Floats:
     return np.asarray(softmax(w + (centres @ phi[: trips.n_covariates])[:, None], axis=2))
 
 
-def demand(trips: Trips, phi: Floats, lasting: Floats, passing: Floats | None = None) -> Floats:
+def demand(
+    trips: Trips, faced: Faced, phi: Floats, lasting: Floats, passing: Floats | None = None
+) -> Floats:
     """Demand in the steady state of lasting prices, or in one period of passing ones."""
-    states, w = _steady_state(trips, phi, lasting)
+    states, w = _steady_state(trips, faced, phi, lasting)
     return np.tensordot(states, _choices(trips, phi, w, lasting if passing is None else passing))
 
 # %% ../../nbs/05_forward/06_demand.ipynb #b87db4e4
 def demand_path(
     trips: Trips,
+    faced: Faced,
     phi: Floats,
     changed: Floats,
     start: int,
@@ -64,7 +73,7 @@ def demand_path(
         changed if t >= start and (length is None or t < end) else usual
         for t in range(max(periods, end + 1))
     ]
-    states, old = _steady_state(trips, phi, usual)
+    states, old = _steady_state(trips, faced, phi, usual)
     w = [plan(trips, phi, prices[-1])[1]] * len(prices)
     for t in range(end - 1, -1, -1):
         trip = logsumexp(w[t + 1] + (prices[t + 1] @ phi[: trips.n_covariates])[:, None], axis=2)
@@ -75,7 +84,7 @@ def demand_path(
     for t in range(periods):
         flows = states[..., None] * _choices(trips, phi, w[t], prices[t])
         path.append(flows.sum(axis=(0, 1)))
-        states = moves.T @ (chance * np.tensordot(flows, law.moves) + (1 - chance) * states)
+        states = faced.moves.T @ (chance * np.tensordot(flows, law.moves) + (1 - chance) * states)
     return np.array(path)
 
 # %% ../../nbs/05_forward/06_demand.ipynb #14a58587

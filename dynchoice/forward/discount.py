@@ -135,6 +135,8 @@ class DiscountResult(Result):
         of_shares = np.sqrt(shares @ (best - mean) ** 2 * (weights @ weights)) / weights.sum()
         reach = mean_interval(self.evidence, best, shares, level) - mean
         ends: Floats = mean + np.hypot(reach, critical_value(level) * of_shares) * [-1, 1]
+        if self.myopia_test().pval >= 1 - level:
+            ends[0] = 0.0
         if (replicates := self.estimate.replicates) is None:
             return ends
         return np.append(ends, np.quantile(replicates[:, -1], [(1 - level) / 2, (1 + level) / 2]))

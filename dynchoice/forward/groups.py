@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, group_sums
+from ..core.arrays import Floats, Ints, group_offsets, group_sums
 from ..core.covariance import clustered_covariance
 from ..core.errors import DataError, IdentificationError, OptionError
 from ..core.estimation import Estimate, FitOptions
@@ -26,18 +26,16 @@ from .trips import Trips
 # %% ../../nbs/05_forward/07_groups.ipynb #8c8dce8b
 def household_moments(trips: Trips, demographics: Sequence[str]) -> Floats:
     """Each household's share of trips with each choice, and the mean of each further column."""
-    design, panel = trips.design, trips.design.panel
-    columns = [design.choice == j for j in panel.by_popularity() if j != panel.outside]
+    panel, rows = trips.design.panel, trips.sorting_rows
+    offsets = group_offsets(panel.household[rows], panel.n_households)
+    columns = [panel.choice[rows] == j for j in panel.by_popularity() if j != panel.outside]
     for name in demographics:
-        columns.append(pd.to_numeric(panel.values(name)[design.rows, 0], errors="coerce"))
+        columns.append(pd.to_numeric(panel.values(name)[rows, 0], errors="coerce"))
         if name in panel.attributes or np.isnan(columns[-1]).any():
             raise DataError(
                 f"{name!r} must be a number that describes the household, on every trip."
             )
-    return (
-        group_sums(np.column_stack(columns), design.offsets)
-        / np.maximum(np.diff(design.offsets), 1)[:, None]
-    )
+    return group_sums(np.column_stack(columns), offsets) / np.maximum(np.diff(offsets), 1)[:, None]
 
 
 def cluster(moments: Floats, counts: Floats, groups: int, seed: int) -> Ints:

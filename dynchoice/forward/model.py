@@ -18,7 +18,14 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.covariance import clustered_covariance, hessian_covariance
-from ..core.errors import IdentificationError, OptionError, check_count, check_option, warn
+from dynchoice.core.errors import (
+    IdentificationError,
+    OptionError,
+    check_count,
+    check_option,
+    counted,
+    warn,
+)
 from ..core.estimation import Estimate, FitOptions, Likelihood, estimate
 from ..data.design import sample_facts
 from ..data.formulas import Formula
@@ -127,6 +134,11 @@ def _price_cautions(prices: PriceStates, need_persistence: bool) -> list[str]:
             f"The price process rests on about {moves:,} independent moves among "
             f"{len(prices.steps)} states. See whether price_states= changes the answer."
         )
+    if stuck := prices.summary().facts["Never seen to be left"]:
+        notes.append(
+            f"Buyers are taken to expect {counted(stuck, 'price state')} to last for ever, as no "
+            "move out was seen. See price_states."
+        )
     if need_persistence and prices.independence_pvalue > 0.01:
         notes.append(
             "The discount factor rests on serial dependence in prices, which may be chance here "
@@ -152,6 +164,12 @@ def _with_cautions(fit: DiscountResult) -> DiscountResult:
     notes += _price_cautions(fit.price_states, need_persistence)
     if len(fit.groups) > 1:
         notes.append("Its p-value is for myopia in every group. See group_params for each group.")
+        if np.array_equal(fit.trips.sorting_rows, fit.trips.design.rows):
+            notes.append(
+                "The groups were formed on the choices that they explain, which can make myopic "
+                "buyers look patient. Leave sort_on out before you trust the discount factor."
+            )
+            warn(notes[-1])
     lower, upper = fit.conf_int().loc["discount"]
     if upper - lower > 0.7:
         notes.append(
@@ -179,6 +197,7 @@ class ForwardLookingLogit:
         price_states: int | None = None,  # at most so many; chosen from the data by default
         groups: int = 1,  # of households, each with its own parameters
         group_by: Sequence[str] = (),  # columns to form groups on, beside purchase shares
+        sort_on: float | str | None = None,  # the share of each record that forms them, or "all"
         base: Any = None,
     ) -> None:
         check_panel(panel)
@@ -186,11 +205,14 @@ class ForwardLookingLogit:
         check_count("price_states", 1 if price_states is None else price_states)
         if discount is not None:
             check_discount(discount)
-        if group_by and groups == 1:
-            raise OptionError("group_by applies only with groups above 1.")
+        if (group_by or sort_on is not None) and groups == 1:
+            raise OptionError("group_by and sort_on apply only with groups above 1.")
+        if sort_on is None:
+            sort_on = "all" if groups == 1 else 0.5
         if panel.outside is not None and base is not None:
             raise OptionError("No purchase is the base of this model, so leave base out.")
-        self._gather = partial(gather_trips, panel, formula, base, trips, price_states)
+        self._gather = partial(gather_trips, panel, formula, base, trips, price_states, sort_on)
+        self._split = sort_on != "all"
         self._trips, self._discount, self._groups = self._gather(), discount, groups
         self._group_by = [group_by] if isinstance(group_by, str) else list(group_by)
         if discount is None and panel.outside is None:
@@ -211,12 +233,15 @@ class ForwardLookingLogit:
         else:
             each: FitOne = partial(method, FitOptions(max_iterations=options.max_iterations))
             found, groups = fit_groups(each, trips, self._groups, self._group_by, options)
+        held_out = len(trips.sorting_rows) * self._split
         facts = {
             **sample_facts(design),
             "Rows with no known last brand": int((design.panel.last_brand < 0).sum()),
             "Other rows without a trip": int((design.panel.last_brand >= 0).sum())
             - len(design.rows)
+            - held_out
             or None,
+            "Trips used only to form groups": held_out or None,
             "Price states": trips.prices.summary().facts["States"],
             "Trip probability": trips.trip_probability if trips.trip_probability < 1 else None,
             "Discount factor, fixed": self._discount,

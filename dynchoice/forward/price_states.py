@@ -6,10 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['independence_pvalue', 'rows_per_price', 'PriceStates', 'price_states']
+__all__ = ['independence_pvalue', 'rows_per_price', 'balanced', 'Faced', 'PriceStates', 'price_states']
 
 # %% ../../nbs/05_forward/00_price_states.ipynb #169039cc
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,12 +42,37 @@ def rows_per_price(state: Ints, period: Ints) -> float:
     pearson = len(state) * ((counts / in_period[t] * counts / in_state[z]).sum() - 1)
     return max(1.0, float(pearson) / max((len(in_period) - 1) * (len(in_state) - 1), 1))
 
+# %% ../../nbs/05_forward/00_price_states.ipynb #485d4e14
+def balanced(transition: Floats, frequency: Floats) -> Floats:
+    """A chain close to this one, whose steady state is these frequencies."""
+    inflow = frequency @ transition
+    kept = transition * np.where(inflow > frequency, frequency / np.maximum(inflow, 1e-300), 1)
+    short = np.maximum(frequency - inflow, 0)
+    if short.sum() < 1e-14:
+        return transition
+    return np.asarray(kept + np.outer(np.maximum(1 - kept.sum(axis=1), 0), short / short.sum()))
+
+# %% ../../nbs/05_forward/00_price_states.ipynb #ca64a98f
+class Faced(NamedTuple):
+    """Price states as some households meet them."""
+
+    frequency: Floats
+    moves: Floats  # a transition that keeps those frequencies
+
+
+def _weighted_chain(state: Ints, follows: Bools, weights: Floats) -> tuple[Floats, Floats]:
+    visits = np.bincount(state, weights)
+    return visits / visits.sum(), transition_matrix(count_steps(state, follows, weights), visits)
+
 # %% ../../nbs/05_forward/00_price_states.ipynb #1ae694e9
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PriceStates(Summarised):
     """The estimated price process."""
 
     state: Ints  # of each row with prices
+    household: Ints  # of each such row
+    follows: Bools  # whether each is one period after the one before
+    frequency: Floats  # the weighted share of rows in each state
     centres: Floats  # states by alternatives by covariates
     steps: Floats  # observed moves between states
     shared_by: float  # rows for each independent move
@@ -56,10 +82,10 @@ class PriceStates(Summarised):
     own: Ints | None  # states by alternatives: each brand's own level, where that is defined
     labels: tuple[str, ...]  # of the centres' columns, or "" for no purchase
 
-    @property
-    def frequency(self) -> Floats:
-        """The share of rows in each state."""
-        return np.bincount(self.state) / len(self.state)
+    def faced_by(self, weights: Floats) -> Faced:
+        """The prices that these households meet, as a chain in its steady state."""
+        frequency, transition = _weighted_chain(self.state, self.follows, weights[self.household])
+        return Faced(frequency, balanced(transition, frequency))
 
     @property
     def independent_moves(self) -> int:
@@ -139,11 +165,17 @@ def price_states(
             "their product is 3,000."
         )
 
-    def means(table: Floats) -> Floats:
-        return np.array([np.bincount(state, column) / sizes for column in table.T]).T
+    weights = panel.weights[panel.household[rows]]
+    frequency, transition = _weighted_chain(state, follows, weights)
+    within = np.where(frequency[state] > 0, weights, 1.0)
 
-    middles, total = means(vectors), vectors.var(axis=0).sum()
-    between = np.average((middles - vectors.mean(axis=0)) ** 2, axis=0, weights=sizes).sum()
+    def means(table: Floats) -> Floats:
+        sums = [np.bincount(state, within * column) for column in table.T]
+        return np.transpose(sums / np.bincount(state, within))
+
+    middles, middle = means(vectors), np.average(vectors, axis=0, weights=weights)
+    total = np.average((vectors - middle) ** 2, axis=0, weights=weights).sum()
+    between = (frequency @ (middles - middle) ** 2).sum()
     exact, steps = bool((vectors == vectors[example][state]).all()), count_steps(state, follows)
     centres = x[example] if exact else means(x.reshape(len(x), -1)).reshape(-1, *x.shape[1:])
     own = (
@@ -156,10 +188,13 @@ def price_states(
     ]
     return PriceStates(
         state=state,
+        household=panel.household[rows],
+        follows=follows,
+        frequency=frequency,
         centres=centres,
         steps=steps,
         shared_by=rows_per_price(state, period),
-        transition=transition_matrix(steps, sizes),
+        transition=transition,
         explained=1.0 if exact else float(between / total),
         exact=exact,
         own=own,

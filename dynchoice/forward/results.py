@@ -30,6 +30,7 @@ from .demand import demand, demand_path, repriced, swayed_purchases
 from .discount import DiscountResult
 from .distance import Moments, recover_utilities
 from .groups import Group
+from .price_states import Faced
 from .profile import HIGHEST
 from .trips import Trips
 from .values import cell_terms, plan
@@ -51,9 +52,9 @@ def _delta_errors(quantity: Quantity, groups: Sequence[Group], phis: list[Floats
             up[-1], down[-1] = min(up[-1], max(HIGHEST, phis[g][-1])), max(down[-1], 0)
             high, low = (quantity([*phis[:g], phi, *phis[g + 1 :]]) for phi in (up, down))
             slopes.append((high - low) / (up[k] - down[k]))
-    cov = clustered_covariance(
-        np.hstack([np.asarray(group.estimate.influence) for group in groups])
-    )
+    cov = groups[0].estimate.covariance
+    if len(groups) > 1:
+        cov = clustered_covariance(np.hstack([np.asarray(g.estimate.influence) for g in groups]))
     return np.asarray(np.sqrt(np.einsum("k...,kl,l...", np.array(slopes), cov, np.array(slopes))))
 
 # %% ../../nbs/05_forward/09_results.ipynb #2bcc58d3
@@ -115,6 +116,9 @@ class ForwardResult(DiscountResult):
         fixed = [] if self.fixed_discount is None else [self.fixed_discount]
         return [np.append(group.estimate.values, fixed) for group in self.groups]
 
+    def _faced(self) -> list[Faced]:
+        return [self.trips.prices.faced_by(group.weights) for group in self.groups]
+
     def _per_trip(self, values: list[Floats]) -> Floats:
         trips_each = np.diff(self.trips.design.offsets)
         return np.asarray(
@@ -138,6 +142,7 @@ class ForwardResult(DiscountResult):
         if change is not None and not (change > -1 and change != 0):
             raise OptionError(f"change must be above -1 and not 0, such as 0.1, not {change!r}.")
         trips, panel = self.trips, self.trips.design.panel
+        faced = self._faced()
         low, high = (-1e-3, 1e-3) if change is None else (0, change)
 
         def table(phis: list[Floats]) -> Floats:
@@ -145,7 +150,9 @@ class ForwardResult(DiscountResult):
                 prices = [trips.prices.centres] * (horizon == "short") + [
                     repriced(trips, attribute, brand, 1 + rise)
                 ]
-                return self._per_trip([demand(trips, phi, *prices) for phi in phis])
+                return self._per_trip(
+                    [demand(trips, *own, *prices) for own in zip(faced, phis, strict=True)]
+                )
 
             usual = at(trips.law.last[0], 0)
             return np.column_stack(
@@ -195,10 +202,11 @@ class ForwardResult(DiscountResult):
         changed = repriced(
             trips, attribute, trips.law.last[find_label(panel.brands, brand, "brand")], factor
         )
+        groups = list(zip(self._faced(), self._phis(), strict=True))
         path = self._per_trip(
             [
-                demand_path(trips, phi, changed, start, length, anticipated, periods)
-                for phi in self._phis()
+                demand_path(trips, *own, changed, start, length, anticipated, periods)
+                for own in groups
             ]
         )
         span = "for good" if length is None else f"for {counted(length, 'period')}"
@@ -206,7 +214,7 @@ class ForwardResult(DiscountResult):
             f"{attribute} of {brand} times {factor:g} {span}, "
             f"{'anticipated' if anticipated else 'by surprise'}",
             pd.DataFrame(path, pd.RangeIndex(periods, name="period"), list(panel.alternatives)),
-            self._per_trip([demand(trips, phi, trips.prices.centres) for phi in self._phis()]),
+            self._per_trip([demand(trips, *own, trips.prices.centres) for own in groups]),
         )
 
     def predict(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..core.arrays import Bools, Floats, Ints, distinct_rows
+from ..core.arrays import Bools, Floats, Ints, distinct_rows, group_offsets
 from ..core.errors import DataError, OptionError
 from ..data.assembly import check_size
 from dynchoice.data.design import (
@@ -70,6 +70,20 @@ def _one_period_on(panel: Panel, rows: Ints, only_trips: bool) -> Bools:
         )
     return follows
 
+# %% ../../nbs/05_forward/01_trips.ipynb #a2d195d8
+def _split_records(panel: Panel, rows: Ints, sort_on: float | str) -> tuple[Ints, Ints]:
+    """The rows on which groups are formed, and those to be explained."""
+    if sort_on == "all":
+        return rows, rows
+    if isinstance(sort_on, str) or not 0 < sort_on < 1:
+        raise OptionError(f"sort_on must be 'all', or a share between 0 and 1, not {sort_on!r}.")
+    household = panel.household[rows]
+    offsets = group_offsets(household, panel.n_households)
+    early = np.arange(len(rows)) - offsets[household] < sort_on * np.diff(offsets)[household]
+    if len(rows) and early.all():
+        raise DataError(f"No trip is left to explain after sort_on={sort_on:g}. Use groups=1.")
+    return rows[early], rows[~early]
+
 # %% ../../nbs/05_forward/01_trips.ipynb #44731f5f
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trips:
@@ -80,6 +94,7 @@ class Trips:
     law: Law
     prices: PriceStates
     trip_probability: float
+    sorting_rows: Ints  # of the panel, on which any groups are formed
     cell: Ints  # of each row of the design
     price_state: Ints  # of each cell
     loyalty_state: Ints
@@ -109,14 +124,21 @@ def gather_trips(
     base: Any,
     trips: str | float | None,
     count: int | None,
+    sort_on: float | str = "all",
     levels: int | None = None,
 ) -> Trips:
     """Find the trips, the price states and the cells."""
     priced, is_trip, probability = _find_trips(panel, trips)
     rows, priced_rows = usable_rows(panel, "lag"), np.flatnonzero(priced)
-    rows = rows[is_trip[rows]]
+    sorting_rows, rows = _split_records(panel, rows[is_trip[rows]], sort_on)
     regressors = bind_formula(formula, panel, rows, find_base(panel, base))
-    follows = _one_period_on(panel, priced_rows, only_trips=not isinstance(trips, str | None))
+    only_trips = not isinstance(trips, str | None)
+    follows = _one_period_on(panel, priced_rows, only_trips)
+    if only_trips and probability < 1 and (follows | panel.starts[priced_rows]).all():
+        raise DataError(
+            f"trips={probability:g} says that some periods have no trip, but no record skips one. "
+            "Give the panel its time column, with gaps='bridge'."
+        )
     prices = price_states(
         panel,
         priced_rows,
@@ -143,6 +165,7 @@ def gather_trips(
         law=law,
         prices=prices,
         trip_probability=probability,
+        sorting_rows=sorting_rows,
         cell=cell,
         price_state=prices.state[np.searchsorted(priced_rows, rows[example])],
         loyalty_state=np.searchsorted(law.last, panel.last_brand[rows[example]]),
