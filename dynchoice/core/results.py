@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NOT_CONVERGED', 'Result']
+__all__ = ['NOT_CONVERGED', 'other_terms_in', 'Result']
 
 # %% ../../nbs/00_core/12_results.ipynb #e477832d
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,13 @@ from .summary import Summarised, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# %% ../../nbs/00_core/12_results.ipynb #bf661117
+def other_terms_in(names: Sequence[str], column: str) -> list[str]:
+    """The terms that transform or interact a column."""
+    inside = re.compile(rf"(?:^|:){re.escape(column)}(?::|$)|\(.*(?<!\w){re.escape(column)}(?!\w)")
+    apart = re.compile(r"\w+\[(?!.*\]:).*\]|(reference|lag)\(.*\)")
+    return [n for n in names if n != column and inside.search(n) and not apart.fullmatch(n)]
 
 # %% ../../nbs/00_core/12_results.ipynb #8eea6208
 _COV_TYPES = {"cluster": "clustered by household", "hessian": "from the Hessian"}
@@ -99,6 +107,11 @@ class Result(Summarised):
         """The price cut that adds as much utility as a parameter, with Fieller's interval."""
         self._need_convergence()
         pair = self._known([name, price])
+        if others := other_terms_in(self.estimate.names, price):
+            raise OptionError(
+                f"{price!r} also enters through {listed(others)}, so its coefficient is not the "
+                "value of money. Random-effects fits have carry_over(), which averages the slope."
+            )
         value, slope = self.params[pair]
         cov = self.cov.loc[pair, pair].to_numpy() * [[1, -1], [-1, 1]]
         lower, upper = ratio_interval(value, -slope, cov, level)

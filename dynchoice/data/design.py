@@ -11,7 +11,6 @@ __all__ = ['MAX_MODEL_ALTERNATIVES', 'Design', 'find_base', 'lay_out', 'usable_r
            'natural_scale']
 
 # %% ../../nbs/01_data/09_design.ipynb #7f2e4a21
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,6 +28,7 @@ from dynchoice.core.errors import (
     listed,
     quoted,
 )
+from ..core.results import other_terms_in
 from .assembly import check_size
 from .formulas import Formula, Regressors, bind_formula
 from .panel import Panel, check_panel, find_label
@@ -155,7 +155,7 @@ def sample_facts(design: Design) -> dict[str, Any]:
 # %% ../../nbs/01_data/09_design.ipynb #58a1c370
 def plain_slope(slopes: Sequence[str], name: str) -> int:
     """The position of a column that no other term transforms or interacts."""
-    if [s for s in slopes if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", s)] != [name]:
+    if name not in slopes or other_terms_in(slopes, name):
         raise OptionError(
             f"{name!r} must be one plain term of the model, which has {listed(slopes) or 'none'}."
         )

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PriceProcess', 'find_regimes', 'count_steps', 'transition_matrix', 'observed_process']
+__all__ = ['MOST_OFFERS', 'PriceProcess', 'find_regimes', 'count_steps', 'transition_matrix', 'observed_process', 'balanced']
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #0294da4d
 import warnings
@@ -104,18 +104,47 @@ def transition_matrix(steps: Floats, visits: Ints | Floats) -> Floats:
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #c316665a
-def observed_process(regime: Ints, offers: Floats, follows: Bools, seed: int) -> PriceProcess:
+MOST_OFFERS = 256
+
+
+def _typical_offers(
+    offers: Floats, weights: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A regime's offers and their chances. Many are thinned, keeping their means and spreads."""
+    distinct, which = np.unique(offers, axis=0, return_inverse=True)
+    chances = np.bincount(which.ravel(), weights) / weights.sum()
+    if len(distinct) <= MOST_OFFERS:
+        return distinct, chances
+    spaced = (np.arange(MOST_OFFERS) + rng.random()) / MOST_OFFERS
+    few = distinct[np.searchsorted(np.cumsum(chances)[:-1], spaced)]
+    mean = np.tensordot(chances, distinct, 1)
+    spread = np.sqrt(np.tensordot(chances, (distinct - mean) ** 2, 1))
+    stretch = np.divide(spread, few.std(axis=0), out=0 * spread, where=np.ptp(few, axis=0) > 0)
+    return mean + stretch * (few - few.mean(axis=0)), np.full(MOST_OFFERS, 1 / MOST_OFFERS)
+
+
+def observed_process(
+    regime: Ints, offers: Floats, follows: Bools, weights: Floats, seed: int
+) -> PriceProcess:
     """The process that matches the rows' regimes and offers."""
-    n, rng = int(regime.max()) + 1, np.random.default_rng(seed)
-    tables = []
-    for z in range(n):
-        distinct, times = np.unique(offers[regime == z], axis=0, return_counts=True)
-        if len(times) > 128:
-            times = rng.multinomial(128, times / times.sum())
-        tables.append((distinct[times > 0], times[times > 0] / times.sum()))
-    width = max(len(p) for _, p in tables)
-    padded, chances = np.zeros((n, width, *offers.shape[1:])), np.zeros((n, width))
+    visits, rng = np.bincount(regime, weights), np.random.default_rng(seed)
+    within = np.where(visits[regime] > 0, weights, 1.0)
+    tables = [
+        _typical_offers(offers[regime == z], within[regime == z], rng) for z in range(len(visits))
+    ]
+    shape = (len(visits), max(len(p) for _, p in tables))
+    padded, chances = np.zeros((*shape, *offers.shape[1:])), np.zeros(shape)
     for z, (distinct, p) in enumerate(tables):
         padded[z, : len(p)], chances[z, : len(p)] = distinct, p
-    transition = transition_matrix(count_steps(regime, follows), np.bincount(regime))
+    transition = transition_matrix(count_steps(regime, follows, weights), visits)
     return PriceProcess(transition, padded, chances)
+
+# %% ../../nbs/02_dynamics/01_prices.ipynb #39cb6a82
+def balanced(transition: Floats, frequency: Floats) -> Floats:
+    """A chain close to this one, whose steady state is these frequencies."""
+    inflow = frequency @ transition
+    kept = transition * np.where(inflow > frequency, frequency / np.maximum(inflow, 1e-300), 1)
+    short = np.maximum(frequency - inflow, 0)
+    if short.sum() < 1e-14:
+        return transition
+    return np.asarray(kept + np.outer(np.maximum(1 - kept.sum(axis=1), 0), short / short.sum()))

@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.covariance import clustered_covariance, hessian_covariance
-from ..core.errors import OptionError, check_count, check_option
+from ..core.errors import OptionError, check_count, check_option, warn
 from ..core.estimation import FitOptions, Likelihood, approach, estimate
 from ..core.optimize import jacobian
 from ..core.resampling import replicate
@@ -27,6 +27,7 @@ from ..core.results import Result
 from ..data.design import elasticity_table, plain_slope
 from ..data.panel import find_label
 from ..dynamics.bellman import long_run, mean_probabilities
+from ..dynamics.prices import balanced
 from .result import FixedEffectsResult
 from .sample import group_members
 from .types import Types, build_types, mixture_terms
@@ -45,7 +46,8 @@ def demand(types: Types, phi: Floats, lasting: Floats, passing: Floats | None = 
     today = (
         world if passing is None else world._replace(offer_utility=passing @ types.split(phi)[0])
     )
-    regimes = np.bincount(types.regime) / len(types.regime)
+    regimes = types.frequency
+    world = world._replace(transition=balanced(world.transition, regimes))
     each = [
         np.tensordot(long_run(world, own, regimes), mean_probabilities(today, own)) for own in w
     ]
@@ -147,12 +149,23 @@ def _second_step(types: Types, phi: Floats, free: Bools) -> Likelihood:
     )
 
 
+def _all_alike(types: Types, phi: Floats, free: Bools) -> Floats:
+    """The start at which each type is the best single one."""
+    first, size = len(types.sample.names), len(types.sample.names) + len(types.with_taste)
+    single = phi[:size].copy()
+    single[free[:size]] = approach(
+        _second_step(replace(types, n_types=1), single, free[:size]), 100
+    )
+    start = np.append(single, np.tile(single[first:], types.n_types - 1))
+    return np.append(start, phi[len(start) :])
+
+
 def _from_random_start(
     types: Types, phi: Floats, free: Bools, rng: np.random.Generator
 ) -> tuple[float, Floats]:
     phi, first = phi.copy(), len(types.sample.names)
     size = types.n_types * len(types.with_taste)
-    phi[first : first + size] = rng.normal(scale=1 - 0.8 * types.discount, size=size)
+    phi[first : first + size] += rng.normal(scale=1 - 0.8 * types.discount, size=size)
     likelihood = _second_step(types, phi, free)
     phi[free] = approach(likelihood, max_iterations=40)
     return likelihood.total(phi[free])[0], phi
@@ -183,7 +196,7 @@ def fit_types(
     phi = first.params.reindex(types.names, fill_value=0.0).to_numpy()
     free = ~np.isin(types.names, first.params.index)
     climbs = replicate(
-        partial(_from_random_start, types, phi, free),
+        partial(_from_random_start, types, _all_alike(types, phi, free), free),
         starts,
         seed=seed,
         n_jobs=n_jobs,
@@ -206,6 +219,12 @@ def fit_types(
             second.hessian
         )
     late = [name for name in first.sample.names if name not in first.params]
+    notes = [f"Estimated in the second step: {', '.join(late)}."] * bool(late)
+    if len(set(first.sample.owner)) < len(first.sample.owner):
+        notes.append("Some records have gaps. Types depend only on the brand that opens a record.")
+    if type_shares(types, phi).min() < 0.005:
+        notes.append("A type has almost no households. Use more starts, or fewer types.")
+        warn(notes[-1])
     return TypesResult(
         title=f"{first.title}, with {n_types} types",
         estimate=replace(
@@ -218,6 +237,6 @@ def fit_types(
         nobs=first.nobs,
         n_households=first.n_households,
         facts={"Discount factor": types.discount, "Price regimes": len(types.process.transition)},
-        notes=(f"Estimated in the second step: {', '.join(late)}.",) * bool(late),
+        notes=tuple(notes),
         types=types,
     )

@@ -28,6 +28,7 @@ from dynchoice.core.errors import (
     check_count,
     check_level,
     check_option,
+    counted,
 )
 from ..core.summary import Summarised, Summary
 from ..data.panel import find_label
@@ -149,6 +150,7 @@ class EffectBounds(Summarised):
     upper: float
     distance: float  # of the closest fit from the class frequencies
     n_households: int
+    left_out: int  # households with too short a history
     level: float
     title: str
     _interval: tuple[float, float] | str  # or why there is none
@@ -170,6 +172,11 @@ class EffectBounds(Summarised):
             notes.append(
                 "No tastes fit the sample exactly. These bounds are of the closest fit, and too "
                 "narrow."
+            )
+        if self.left_out:
+            notes.append(
+                f"Histories were too short for {counted(self.left_out, 'household')}. Length is taken "
+                "as unrelated to choices, which fails if the last brand changes how often people buy."
             )
         facts = {"Households": self.n_households, "Distance from the data": self.distance}
         return Summary(self.title, pd.DataFrame(rows, ["lower", "upper"]).T, facts, notes)
@@ -217,6 +224,7 @@ def effect_bounds(
         upper=upper,
         distance=distance,
         n_households=households,
+        left_out=sample.panel.n_households - households,
         level=level,
         title=f"Bounds on the average {'of a function' if callable(target) else about}",
         _interval=interval,

@@ -46,6 +46,15 @@ def _with_covariates(sample: Sample, formula: Formula, base: Any) -> Sample:
     return replace(sample, now=now, ahead=ahead, notes=(*sample.notes, note))
 
 # %% ../../nbs/03_fixed_effects/10_logit.ipynb #cffb51ee
+def _static_sample(panel: Panel) -> Sample:
+    ends = np.isin(np.arange(len(panel)), [panel.offsets[:-1], panel.offsets[1:] - 1])
+    cut = not panel.bought.all() and bool(panel.bought[ends].all())
+    kept = panel.drop(ends) if cut else panel
+    note = "Every record starts and ends with a purchase, so those two rows were set aside."
+    sample = usable(kept, static_law(panel.alternatives), False, kept.household)
+    return replace(sample, notes=(note,) * cut)
+
+
 def _dynamic_sample(
     panel: Panel,
     has_covariates: bool,
@@ -97,7 +106,7 @@ class FixedEffectsLogit(FixedEffectsModel):
     def _build(self, max_duration: int | None, forward_looking: bool) -> Sample:
         panel, formula = self._panel, self._formula
         if self._loyalty is None and max_duration is None:
-            sample = usable(panel, static_law(panel.alternatives), False, panel.household)
+            sample = _static_sample(panel)
         else:
             sample = _dynamic_sample(
                 panel, bool(formula), self._loyalty, max_duration, self._base, forward_looking

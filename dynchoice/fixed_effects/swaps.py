@@ -32,6 +32,7 @@ class _Tables(NamedTuple):
     now: Floats
     ahead: Floats
     forward_looking: bool
+    fixed_rows: int  # at the end of a stretch
 
 
 @kernel
@@ -112,7 +113,7 @@ def _scan(
         begin, end, slot = stretches[stretch], stretches[stretch + 1], slots[stretch]
         apart = np.empty((end - begin, 3), np.int64)
         for t in range(begin, end):
-            for u in range(t + 1, min(t + span, end)):
+            for u in range(t + 1, min(t + span, end - d.fixed_rows)):
                 a, b = d.choice[t], d.choice[u]
                 if a == b or not (d.available[t, b] and d.available[u, a]):
                     continue
@@ -137,7 +138,9 @@ def find_swaps(
     law, available = sample.law, sample.panel.available[sample.rows]
     arrays = [law.next, law.taste, law.features, sample.choice, sample.state, available]
     arrays += [distinct_rows(available)[1], sample.x, sample.now, sample.ahead]
-    d = _Tables._make([*map(np.ascontiguousarray, arrays), sample.forward_looking])
+    d = _Tables._make(
+        [*map(np.ascontiguousarray, arrays), sample.forward_looking, int(law.outside is not None)]
+    )
     lengths, width = np.diff(sample.stretches), 1 + len(sample.slopes) + len(law.names)
     span = min(max_length or len(sample.rows), int(lengths.max()))
     while not max_length and span > 3 and lengths @ np.minimum(lengths, span) > 2e9:
@@ -193,10 +196,17 @@ class SwapTerms:
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #c90e38bb
 def spread(sample: Sample, x: Floats) -> Floats:
-    """Each covariate's standard deviation within a stretch and alternative, or 1 if it has none."""
-    lengths = np.diff(sample.stretches)
-    means = group_sums(x, sample.stretches) / lengths[:, None, None]
-    sd = np.sqrt(np.mean((x - np.repeat(means, lengths, axis=0)) ** 2, axis=(0, 1)))
+    """Each covariate's standard deviation within a stretch, choice set and brand; 1 if none."""
+    offered = sample.panel.available[sample.rows][:, sample.panel.is_brand]
+    groups, choice_set = sample.stretches, distinct_rows(np.ascontiguousarray(offered))[1]
+    if choice_set.any():
+        key = np.repeat(np.arange(len(groups) - 1), np.diff(groups)) * len(x) + choice_set
+        order = np.argsort(key, kind="stable")
+        x, groups = x[order], np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
+    lengths = np.diff(groups)
+    means = group_sums(x, groups) / lengths[:, None, None]
+    squares = ((x - np.repeat(means, lengths, axis=0)) ** 2).sum(axis=(0, 1))
+    sd = np.sqrt(squares / max(offered.sum(), 1))
     return np.where(sd > 1e-9 * np.abs(x).max(axis=(0, 1)), sd, 1.0)
 
 

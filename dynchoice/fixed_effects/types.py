@@ -28,6 +28,10 @@ from ..dynamics.simulation import taste_utility
 from .sample import Sample, check_all_chosen
 
 # %% ../../nbs/03_fixed_effects/14_types.ipynb #f2d346b1
+def _row_weights(sample: Sample) -> Floats:
+    return sample.panel.weights[sample.panel.household[sample.rows]]
+
+
 @dataclass(frozen=True, eq=False)
 class Types:
     """A finite mixture of tastes on a fixed-effects sample."""
@@ -55,6 +59,12 @@ class Types:
     @cached_property
     def offsets(self) -> Ints:
         return self.sample.by_household(self.sample.panel.household[self.sample.rows])
+
+    @cached_property
+    def frequency(self) -> Floats:
+        """The weighted share of rows in each regime."""
+        visits = np.bincount(self.regime, _row_weights(self.sample))
+        return np.asarray(visits / visits.sum())
 
     @cached_property
     def first_brand(self) -> tuple[Ints, Ints]:
@@ -128,7 +138,7 @@ def build_types(
         raise TooLargeError("There are over 2,000 states. Lower regimes or max_duration.")
     if sample.slopes:
         follows = ~np.isin(np.arange(len(regime)), sample.stretches)
-        process = observed_process(regime, sample.x, follows, seed)
+        process = observed_process(regime, sample.x, follows, _row_weights(sample), seed)
     else:
         process = PriceProcess(np.ones((1, 1)), sample.x[None, :1], np.ones((1, 1)))
     return Types(sample, n_types, discount or 0.0, regime, process)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['independence_pvalue', 'rows_per_price', 'balanced', 'Faced', 'PriceStates', 'price_states']
+__all__ = ['independence_pvalue', 'rows_per_price', 'Faced', 'PriceStates', 'price_states']
 
 # %% ../../nbs/05_forward/00_price_states.ipynb #169039cc
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from ..core.arrays import Bools, Floats, Ints, distinct_rows
 from ..core.errors import TooLargeError
 from ..core.summary import Summarised, Summary
 from ..data.panel import Panel
-from ..dynamics.prices import count_steps, find_regimes, transition_matrix
+from ..dynamics.prices import balanced, count_steps, find_regimes, transition_matrix
 
 # %% ../../nbs/05_forward/00_price_states.ipynb #fdfa7943
 def independence_pvalue(steps: Floats) -> float:
@@ -41,16 +41,6 @@ def rows_per_price(state: Ints, period: Ints) -> float:
     t, z = np.divmod(cells, len(in_state))
     pearson = len(state) * ((counts / in_period[t] * counts / in_state[z]).sum() - 1)
     return max(1.0, float(pearson) / max((len(in_period) - 1) * (len(in_state) - 1), 1))
-
-# %% ../../nbs/05_forward/00_price_states.ipynb #485d4e14
-def balanced(transition: Floats, frequency: Floats) -> Floats:
-    """A chain close to this one, whose steady state is these frequencies."""
-    inflow = frequency @ transition
-    kept = transition * np.where(inflow > frequency, frequency / np.maximum(inflow, 1e-300), 1)
-    short = np.maximum(frequency - inflow, 0)
-    if short.sum() < 1e-14:
-        return transition
-    return np.asarray(kept + np.outer(np.maximum(1 - kept.sum(axis=1), 0), short / short.sum()))
 
 # %% ../../nbs/05_forward/00_price_states.ipynb #ca64a98f
 class Faced(NamedTuple):

@@ -35,7 +35,7 @@ from ..data.markets import Markets
 from ..data.panel import find_label
 from .dynamics import OUTSIDE
 from .equations import HABIT_METHODS, Specification
-from .responses import Demand, Period, find_path, margins
+from .responses import Demand, Period, find_path, margins, mean_prices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,10 @@ class _Responsive(Result):
 
     def _path(self, column: str, market: Any, time: Any, steps: int) -> tuple[Ints, list[Period]]:
         terms, markets = self.specification.terms, self.markets
-        slopes = terms.slopes(column)
+        slopes = terms.slopes(column)  # refuses a column that is not a number in the terms
+        prices = np.asarray(markets.values(column), dtype=float)
+        if time is None:
+            slopes = terms.slopes(column, mean_prices(markets, prices, market))
         if self.specification.method == "lagged":  # each term acts again one period later
             varying, none = np.array(terms.names) != "intercept", np.zeros(terms.values.shape)
             slopes = {
@@ -71,7 +74,6 @@ class _Responsive(Result):
                 )
                 for k in {*slopes, *(k + 1 for k in slopes)}
             }
-        prices = np.asarray(markets.values(column), dtype=float)
         lagless = self.specification.method in ("static", "ar1_errors")
         products, path = find_path(markets, prices, slopes, market, time, steps, lagless)
         if any(np.isnan(slope).any() for period in path for slope in period.slopes.values()):

@@ -21,7 +21,7 @@ from ..data.markets import Markets
 from .dynamics import OUTSIDE
 from .inversion import Inversion, taylor_terms
 from .moments import ErrorOptions, Errors, Instruments, extend
-from .predetermined import one_sided_means
+from .predetermined import is_within, one_sided_means
 from .terms import Absorber, Terms, group_codes
 
 # %% ../../nbs/07_market/05_equations.ipynb #875b0e30
@@ -95,7 +95,9 @@ class Sample:
         groups = [group_codes(markets, name, rows) for name in spec.absorb]
         self.series = (markets.market * len(markets.products) + markets.product)[rows]
         self.absorb = Absorber(groups)
-        self.one_sided = one_sided_means(groups, self.series, markets.period[rows])
+        spanning = (codes for codes in groups if not is_within(codes, markets.period[rows]))
+        self.rows_per_effect = len(rows) / max((codes.max() + 1 for codes in spanning), default=1)
+        self.one_sided, self.untreated = one_sided_means(groups, self.series, markets.period[rows])
         self.raw, excluded = x[rows], excluded[rows]
         if len(rows) <= self.absorb.degrees + x.shape[1] + excluded.shape[1] + 3:
             raise IdentificationError(
@@ -112,7 +114,7 @@ class Sample:
             )[0]
         self.basis, spanned = extend(self.basis, excluded, self.absorb(excluded))
         self.refuse([name for k, name in enumerate(spec.excluded.names) if k in spanned])
-        self.errors = Errors(spec.errors, markets, rows)
+        self.errors = Errors(spec.errors, markets, rows, groups)
 
     def refuse(self, redundant: list[str]) -> None:
         """Name the columns that add nothing."""

@@ -73,12 +73,17 @@ def _doubts(solution: Solution, markets: Markets) -> list[str]:
         ]
     if spec.method in ("approx", "approx2"):
         doubts += _approximation_doubts(solution, markets)
-    length = len(sample.rows) / len(np.unique(sample.series))
-    own_lag = spec.lag_instruments == "shares" and spec.method in ("approx", "ar1", "ar1_errors")
-    if own_lag and length < 20 and sample.absorb.degrees * 20 > len(sample.rows):
+    if spec.lag_instruments != "shares" or sample.one_sided is None:
+        return doubts
+    if spec.method in ("approx", "ar1", "ar1_errors") and sample.rows_per_effect < 20:
         doubts.append(
-            f"A product is seen for only {length:.0f} periods in a market, so with fixed effects "
-            "lagged shares bias the persistence downwards. The exact method allows for this."
+            f"A fixed effect rests on only {sample.rows_per_effect:.0f} periods, so lagged shares "
+            "bias the persistence downwards. The exact method allows for this."
+        )
+    if spec.method in ("exact", "approx2") and sample.untreated > 0.5 * len(sample.rows) ** 0.5:
+        doubts.append(
+            "With two large sets of fixed effects that span periods, lagged shares can bias the "
+            "habit downwards. Compare lag_instruments='regressors'."
         )
     return doubts
 

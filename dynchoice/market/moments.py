@@ -19,7 +19,8 @@ from scipy import sparse
 from ..core.arrays import Floats, Ints
 from ..core.errors import IdentificationError, OptionError, check_count, check_option, warn
 from ..data.markets import Markets, rows_earlier
-from .terms import group_codes
+from .predetermined import is_within
+from .terms import Absorber, group_codes
 
 # %% ../../nbs/07_market/04_moments.ipynb #e0a91e6d
 def extend(basis: Floats, raw: Floats, absorbed: Floats) -> tuple[Floats, list[int]]:
@@ -66,7 +67,9 @@ class ErrorOptions:
 class Errors:
     """The covariance of moments, on some rows of the markets."""
 
-    def __init__(self, options: ErrorOptions, markets: Markets, rows: Ints) -> None:
+    def __init__(
+        self, options: ErrorOptions, markets: Markets, rows: Ints, absorbed: Sequence[Ints] = ()
+    ) -> None:
         self.kind = self.label = options.cov
         self.units = len(rows)  # independent ones
         self._earlier: list[Ints] = []
@@ -75,6 +78,8 @@ class Errors:
             codes = group_codes(markets, dimension, rows)
             self._sums = sparse.csr_array((np.ones(len(rows)), (codes, np.arange(len(rows)))))
             self.units = int(codes.max()) + 1
+            nested = Absorber([group for group in absorbed if is_within(group, codes)])
+            self._spared = max(nested.degrees - 1, 0)
             self.label = f"clustered by {dimension} ({self.units:,} clusters)"
             if self.units < 2:
                 raise IdentificationError(f"{dimension!r} is a single cluster. Use cov='hac'.")
@@ -96,7 +101,8 @@ class Errors:
             )
         scores = columns * residual[:, None]
         if self.kind == "cluster":
-            scores, factor = self._sums @ scores, self.units / (self.units - 1)
+            scores, n = self._sums @ scores, len(residual)
+            factor = self.units / (self.units - 1) * (n - 1) / (n - used + self._spared)
         total = scores.T @ scores
         for k, before in enumerate(self._earlier, 1):
             cross = scores[before >= 0].T @ scores[before[before >= 0]]

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['OneSidedMeans', 'one_sided_means']
+__all__ = ['OneSidedMeans', 'is_within', 'one_sided_means']
 
 # %% ../../nbs/07_market/03_predetermined.ipynb #92498d50
 from collections.abc import Sequence
@@ -42,8 +42,19 @@ class OneSidedMeans:
         return result
 
 # %% ../../nbs/07_market/03_predetermined.ipynb #ee2e0801
-def one_sided_means(groups: Sequence[Ints], series: Ints, period: Ints) -> OneSidedMeans | None:
-    """For the finest grouping that never splits a series, if there is one."""
-    _, first, which = np.unique(series, return_index=True, return_inverse=True)
-    lasting = [codes for codes in groups if (codes == codes[first][which]).all()]
-    return OneSidedMeans(max(lasting, key=np.max), period) if lasting else None
+def is_within(inner: Ints, outer: Ints) -> bool:
+    """Whether each group of one grouping lies inside a single group of another."""
+    _, first, which = np.unique(inner, return_index=True, return_inverse=True)
+    return bool((outer == outer[first][which]).all())
+
+
+def one_sided_means(
+    groups: Sequence[Ints], series: Ints, period: Ints
+) -> tuple[OneSidedMeans | None, int]:
+    """For the grouping that matters most, if any does; and the most effects in one that is left."""
+    spanning = [codes for codes in groups if not is_within(codes, period)]
+    if not spanning:
+        return None, 0
+    treated = max(spanning, key=lambda codes: (codes.max() + 1) * (1 + is_within(series, codes)))
+    left = [int(codes.max()) + 1 for codes in spanning if not is_within(treated, codes)]
+    return OneSidedMeans(treated, period), max(left, default=0)

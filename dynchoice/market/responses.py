@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Period', 'find_path', 'derivatives', 'Demand', 'margins']
+__all__ = ['Period', 'mean_prices', 'find_path', 'derivatives', 'Demand', 'margins']
 
 # %% ../../nbs/07_market/07_responses.ipynb #4a89b8ae
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import DataError, IdentificationError, OptionError, TooLargeError
+from ..core.errors import DataError, IdentificationError, OptionError, TooLargeError, warn
 from ..data.markets import Markets
 from ..data.panel import find_label
 from ..data.time import parse_times
@@ -45,13 +45,32 @@ def _mean_period(
     def mean(values: Floats) -> Floats:
         return np.asarray(pd.DataFrame(values[rows]).groupby(which).mean())
 
-    inside = np.bincount(which, markets.share[rows]) / len(np.unique(markets.cell[rows]))
+    cells = len(np.unique(markets.cell[rows]))
+    if (on_sale := len(rows) / cells) < 0.9 * len(products):
+        warn(
+            f"These {len(products)} products are treated as all on sale together, but on average "
+            f"only {on_sale:.1f} are. Give market= and time= for a real choice set."
+        )
+    inside = np.bincount(which, markets.share[rows]) / cells
     shares = np.append(1 - inside.sum(), inside)
     return products, Period(
         shares, shares, mean(price)[:, 0], {k: mean(v) for k, v in slopes.items()}
     )
 
 # %% ../../nbs/07_market/07_responses.ipynb #735658bc
+def _market_rows(markets: Markets, market: Any) -> Ints:
+    if market is None:
+        return np.arange(len(markets))
+    return np.flatnonzero(markets.market == find_label(markets.markets, market, "market"))
+
+
+def mean_prices(markets: Markets, price: Floats, market: Any) -> Floats:
+    """The prices, with each product's mean in their place in one market or all."""
+    rows, steady = _market_rows(markets, market), price.copy()
+    steady[rows] = pd.Series(price[rows]).groupby(markets.product[rows]).transform("mean")
+    return steady
+
+
 def find_path(
     markets: Markets,
     price: Floats,
@@ -62,9 +81,7 @@ def find_path(
     lagless: bool = False,  # whether the model does without last period's shares
 ) -> tuple[Ints, list[Period]]:
     """The products, and their first `steps` periods."""
-    rows = np.arange(len(markets))
-    if market is not None:
-        rows = rows[markets.market == find_label(markets.markets, market, "market")]
+    rows = _market_rows(markets, market)
     if time is None:
         products, period = _mean_period(markets, rows, price, slopes)
         return products, [period] * steps

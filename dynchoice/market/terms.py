@@ -103,11 +103,14 @@ class Terms:
         current = (re.sub(r"lag\(.*?\)|\[.*?\]", "", name) for name in self.names)
         return [bool(variables and pattern.search(name)) for name in current]
 
-    def slopes(self, column: str) -> Mapping[int, Floats]:
-        """The derivatives of the terms in a column's value, by how many periods ago that was."""
+    def slopes(self, column: str, at: Floats | None = None) -> Mapping[int, Floats]:
+        """The terms' derivatives in a column, by lag. `at` stands for it and its lags if given."""
         frame, slopes = self._frame().iloc[self.rows], {}
+        if at is not None:
+            own = [name for name, (source, _) in self.sources.items() if source == column]
+            frame = frame.assign(**dict.fromkeys(own, at[self.rows]))
         for name, (source, periods) in self.sources.items():
-            if source == column and frame[name].dtype.kind == "f":
+            if source == column and frame[name].dtype.kind in "fiu":
                 step = 1e-5 * frame[name].abs().mask(frame[name] == 0, 1).to_numpy()
                 moved = (frame.assign(**{name: frame[name] + h}) for h in (step, -step))
                 up, down = (_model_matrix(self.spec, table) for table in moved)

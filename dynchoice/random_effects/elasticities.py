@@ -18,7 +18,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.errors import ConvergenceWarning, OptionError, listed, warn
 from .index import Index, Utility
-from .memory import attribute_values
+from .memory import attribute_values, recorded_values
 from .mixing import Fitted
 from .shoppers import Shoppers
 from .uncertainty import simulated_effect
@@ -67,7 +67,15 @@ def change_offer(
 ) -> Change:
     """The attribute is multiplied by a factor, and then raised."""
     values, design = movable(fitted, attribute), fitted.index.design
-    mine = design.panel.available & (np.arange(values.shape[1]) == brand)
+    cells, kinds = (
+        design.panel.available,
+        {m.kind for m in fitted.index.memories if m.column == attribute},
+    )
+    if kinds <= {"stock"} and (
+        kinds or attribute in fitted.mixing.inputs
+    ):  # seen off the shelf too
+        values, cells = recorded_values(design.panel, attribute)
+    mine = cells & (np.arange(values.shape[1]) == brand)
     rise = ((factor - 1) * values + add) * mine
     dx = column_changes(fitted.index, attribute, rise)
     return Change(attribute, brand, rise[design.rows, brand], dx[:, brand].copy())

@@ -86,6 +86,7 @@ def _curve(
     first: int,
     stop: int,
     rows: tuple[Ints, Ints, Floats, Floats, Floats],  # offsets, choice, v, z and lambda
+    upto: int,  # rows of each household
     eta: Floats,
     out: tuple[Floats, Floats, Floats],
 ) -> None:
@@ -93,7 +94,7 @@ def _curve(
     n, size = v.shape[1], eta.shape[1]
     p, mean = np.empty(n), np.empty(size)
     for i in range(first, stop):
-        for t in range(offsets[i], offsets[i + 1]):
+        for t in range(offsets[i], min(offsets[i + 1], offsets[i] + upto)):
             top, total = -np.inf, 0.0
             for j in range(n):
                 p[j] = v[t, j] + load[t] * eta[i, j]
@@ -132,29 +133,31 @@ def bend(normal: Floats, loadings: Floats, bent: Bools) -> Floats:
 
 
 def _log_posterior(
-    at: Utility, loadings: Floats, bent: Bools, xi: Floats
+    at: Utility, loadings: Floats, bent: Bools, upto: int, xi: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each household's log posterior up to a constant, with its gradient and information."""
     n, size = len(xi), len(loadings)
     out = np.zeros(n), np.zeros((n, size)), np.zeros((n, size, size))
     eta, rows = bend(xi @ loadings.T, loadings, bent), (at.design.offsets, at.design.choice)
-    in_threads(_curve, rows[0], size**2, (*rows, at.v, at.z, at.load), eta, out)
+    in_threads(_curve, rows[0], size**2, (*rows, at.v, at.z, at.load), upto, eta, out)
     slopes = (1 + eta * bent)[..., None] * loadings
     information = slopes.swapaxes(1, 2) @ out[2] @ slopes + np.eye(xi.shape[1])
     return out[0] - 0.5 * (xi**2).sum(axis=1), (out[1][:, None] @ slopes)[:, 0] - xi, information
 
 # %% ../../nbs/06_random_effects/17_household_draws.ipynb #87e33652
-def aim_draws(draws: DrawBlocks, at: Utility, loadings: Floats, bent: Bools) -> DrawBlocks:
-    """The draws, centred and scaled on each household's posterior at these parameters."""
+def aim_draws(
+    draws: DrawBlocks, at: Utility, loadings: Floats, bent: Bools, upto: int = 2**60
+) -> DrawBlocks:
+    """The draws, centred and scaled on each household's posterior, given so many of its rows."""
     xi, length = draws.centres.copy(), np.ones(len(draws.centres))
-    value, gradient, information = _log_posterior(at, loadings, bent, xi)
+    value, gradient, information = _log_posterior(at, loadings, bent, upto, xi)
     for _ in range(50):
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
         moving = (step * gradient).sum(axis=1) > 1e-6
         if not moving.any():
             break
         trial = xi + length[:, None] * step
-        at_trial = _log_posterior(at, loadings, bent, trial)
+        at_trial = _log_posterior(at, loadings, bent, upto, trial)
         better = moving & (at_trial[0] > value)
         for old, new in zip((xi, value, gradient, information), (trial, *at_trial), strict=True):
             old[better] = new[better]

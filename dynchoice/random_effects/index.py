@@ -205,12 +205,26 @@ class Index:
                 others.append(total(self.first_rows[:, None] * d_load))
         return np.column_stack([linear, *others])
 
+    def known_tastes(self, theta: Floats) -> Floats:
+        """What Wooldridge's or Chamberlain's terms add to each household's intercepts."""
+        design = self.design
+        terms = [design.slopes.index(name) for name in self.conditions if not self.heckman]
+        added = design.x.take(design.offsets[:-1], axis=0, mode="clip")[..., terms] @ theta[terms]
+        added -= added[:, [design.regressors.base]]
+        return np.asarray(added * (np.diff(design.offsets) > 0)[:, None])
+
     def on(self, panel: Panel | None) -> Index:
-        """The same terms on another panel."""
+        """The same terms on another panel. New offers do not change a known household's tastes."""
         if panel is None:
             return self
         index = replace(self, design=_with_state(self, redesign(self.design, panel)))
-        columns = _condition_columns(index)
+        columns, known = _condition_columns(index), self.design.panel.households
+        place = known.get_indexer(panel.households)[panel.household[index.design.rows]]
+        kept = (place >= 0) & (np.diff(self.design.offsets) > 0)[place]
+        for name in self.conditions:
+            if name.startswith(("mean[", "period")):
+                fitted = self.design.x[..., self.design.slopes.index(name)]
+                columns[name][kept] = fitted[self.design.offsets[place[kept]]]
         design = index.design.with_columns({name: columns[name] for name in self.conditions})
         return replace(index, design=design)
 
@@ -243,6 +257,8 @@ def _with_conditions(index: Index) -> Index:
     design, initial, columns = index.design, index.terms.initial, _condition_columns(index)
     if clash := [name for name in columns if name in design.names]:
         raise OptionError(f"initial={initial!r} adds {listed(clash)}. Rename your own column.")
+    if "initial_spells" in columns and not columns["initial_spells"].any():
+        del columns["initial_spells"]
     kept, notes = informative_columns(design, columns), []
     if idle := [name for name in columns if name not in kept]:
         notes.append(f"Left out, as combinations of other terms: {', '.join(idle)}.")
@@ -262,6 +278,10 @@ def build_index(panel: Panel, terms: Terms) -> Index:
         memories.insert(0, Memory("loyalty", "loyalty", terms.decay))
     dynamic = terms.loyalty or terms.dynamic or recencies
     plain = build_design(panel, formula, "lag" if dynamic else None, terms.base)
+    if not plain.regressors.intercepts and any(m.kind == "stock" for m in memories):
+        raise OptionError(
+            "A stock is measured from each brand's usual level, so it needs intercepts."
+        )
     offered = np.maximum(plain.available.sum(axis=0), 1)[:, None]
     index = Index(
         terms=terms,

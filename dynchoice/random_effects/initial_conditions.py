@@ -19,13 +19,17 @@ from ..data.design import Design, collinear_names, within_products
 # %% ../../nbs/06_random_effects/02_initial_conditions.ipynb #8a25d7cb
 def first_purchase_columns(design: Design) -> dict[str, Floats]:
     """The first purchase, and the wait for it, as rows by alternatives."""
-    panel = design.panel
-    first_row = design.rows[design.offsets[panel.household[design.rows]]]
-    initial = panel.last_brand[first_row, None] == np.arange(len(panel.alternatives))
-    columns = {"initial": initial.astype(float)}
+    panel, spell = design.panel, latest(design.panel.starts)
+    first_rows = design.rows[np.diff(spell[design.rows], prepend=-1) != 0]
+    offsets = group_offsets(panel.household[first_rows], panel.n_households)
+    household = panel.household[design.rows]
+    spells = np.diff(offsets)[household, None]
+    opens = panel.last_brand[first_rows, None] == np.arange(len(panel.alternatives))
+    share = group_sums(opens, offsets)[household] / spells
+    columns = {"initial": share, "initial_spells": share * np.log(spells)}
     if panel.outside is not None:
-        wait = first_row - 1 - latest(panel.starts)[first_row]
-        columns["initial_wait"] = np.outer(np.log1p(wait), panel.is_brand)
+        waits = np.outer(np.log(first_rows - spell[first_rows]), panel.is_brand)
+        columns["initial_wait"] = group_sums(waits, offsets)[household] / spells
     return columns
 
 

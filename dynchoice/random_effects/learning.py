@@ -20,7 +20,7 @@ from ..data.design import Design
 from ..data.formulas import Formula
 from ..data.panel import Panel
 from .index import Index, Terms, Utility
-from .memory import Memory, attribute_values, fading_sum
+from .memory import Memory, fading_sum, recorded_values
 from .mixing import Mixing, Shocks
 from .model import SimulatedModel
 from .serial import Chained, Motion, fresh_rows
@@ -32,7 +32,7 @@ def signal_counts(panel: Panel, advertising: str | None) -> Floats:
     every = np.ones(len(panel), bool)
     counts = [fading_sum(panel, Memory("", "loyalty", 1.0).inputs(panel), every, 1.0, delay=1)[0]]
     if advertising is not None:
-        seen = attribute_values(panel, advertising)
+        seen = recorded_values(panel, advertising)[0]
         if (seen < 0).any():
             place = panel.locate(np.flatnonzero((seen < 0).any(axis=1)))
             raise DataError(f"{advertising!r} counts advertisements, but is negative at {place}.")
@@ -160,7 +160,7 @@ class Learning(Chained):
 
     def shocks(self, at: Utility, phi: Floats, n: int) -> Shocks:
         (sizes, premium), panel = self._unpack(self.split(phi)[1]), at.design.panel
-        seen = attribute_values(panel, self.advertising) if self.advertising else np.empty(0)
+        seen = recorded_values(panel, self.advertising)[0] if self.advertising else np.empty(0)
         return Beliefs(n, _doubt(at.design, at.beta, premium), sizes, self.advertising, seen)
 
 # %% ../../nbs/06_random_effects/30_learning.ipynb #34f64fc5

@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['RECENCY', 'fading_sum', 'attribute_values', 'Memory', 'recency', 'recency_column', 'split_formula']
+__all__ = ['RECENCY', 'fading_sum', 'attribute_values', 'recorded_values', 'Memory', 'recency', 'recency_column', 'split_formula']
 
 # %% ../../nbs/06_random_effects/01_memory.ipynb #f3694a91
 import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Bools, Floats, latest
 from ..core.errors import OptionError
@@ -48,6 +49,21 @@ def attribute_values(panel: Panel, name: str) -> Floats:
     return plain.evaluate(panel, np.arange(len(panel)))[..., 0]
 
 
+def recorded_values(panel: Panel, name: str) -> tuple[Floats, Bools]:
+    """The same, but also where it is recorded for a brand not on offer; and the cells known."""
+    values, recorded = attribute_values(panel, name), panel.values(name)
+    known = ~pd.isna(recorded) & panel.is_brand
+    values[known] = recorded[known]
+    return values, known
+
+
+def _seen(panel: Panel, kind: str, column: str) -> tuple[Floats, Bools]:
+    """An advertisement is seen anywhere, and a price only on the shelf."""
+    if kind == "stock":
+        return recorded_values(panel, column)
+    return attribute_values(panel, column), panel.available
+
+
 @dataclass(frozen=True, eq=False)
 class Memory:
     """One fading sum."""
@@ -63,7 +79,8 @@ class Memory:
         if self.kind == "loyalty":
             bought = panel.choice[:, None] == np.arange(len(panel.alternatives))
             return np.asarray(bought & panel.is_brand, dtype=float)
-        return (attribute_values(panel, self.column) - self.means) * panel.available
+        values, seen = _seen(panel, self.kind, self.column)
+        return (values - self.means) * seen
 
     def gain(self, decay: float) -> float:
         """The regressor's response to the sum."""
@@ -111,7 +128,8 @@ def _summands(formula: str) -> list[str]:
 
 def _read_memory(panel: Panel, call: re.Match[str]) -> Memory:
     kind, column, number = call[1], call[2].strip("`"), float(call[3]) if call[3] else None
-    means = attribute_values(panel, column).sum(axis=0) / np.maximum(panel.available.sum(axis=0), 1)
+    values, seen = _seen(panel, kind, column)
+    means = values.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
     if kind == "lag":
         if number is not None and (number < 1 or number % 1):
             raise OptionError(f"The lag in {call[0]!r} must be a whole number of at least 1.")

@@ -37,9 +37,8 @@ class NormalLogit(NormalMixing):
         return household_draws(panel, dimensions, plan.draws, plan.seed, wide=wide)
 
     def _mix(self, at: Utility, phi: Floats, draws: DrawBlocks, moments: bool) -> Mixed:
-        return mix_logits(
-            at, self.loadings(phi), self.tastes.bent, self.tastes.free, draws, moments
-        )
+        loadings = self.against_base(phi) if moments else self.loadings(phi)
+        return mix_logits(at, loadings, self.tastes.bent, self.tastes.free, draws, moments)
 
     def aim(self, at: Utility, phi: Floats, plan: Plan, previous: Any = None) -> DrawBlocks:
         draws = self._draws(at, plan, plan.adaptive) if previous is None else previous
@@ -62,8 +61,8 @@ class NormalLogit(NormalMixing):
     def predict(
         self, past: Utility, offers: Sequence[Utility], phi: Floats, plan: Plan
     ) -> list[Floats]:
-        draws, loadings = self._draws(past, plan, wide=False), self.loadings(phi)
-        return [predict_mixed(past, now, loadings, self.tastes.bent, draws) for now in offers]
+        draws, loadings = self._draws(past, plan, wide=True), self.loadings(phi)
+        return list(predict_mixed(past, offers, loadings, self.tastes.bent, draws))
 
 # %% ../../nbs/06_random_effects/19_mixed_logit.ipynb #82a2bc8b
 class MixedLogit(SimulatedModel):

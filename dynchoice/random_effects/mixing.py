@@ -201,6 +201,12 @@ class NormalMixing(Mixing):
     def loadings(self, phi: Floats) -> Floats:
         return self.tastes.loadings(self.split(phi)[0])
 
+    def against_base(self, phi: Floats) -> Floats:
+        """Loadings of the same model, in which the base's intercept does not vary."""
+        loadings = self.loadings(phi)
+        loadings[: self.tastes.n_alternatives] -= loadings[self.tastes.base].copy()
+        return loadings
+
     def report(self, design: Design, beta: Floats, phi: Floats) -> Floats:
         return self.tastes.report(self.split(phi)[0])
 

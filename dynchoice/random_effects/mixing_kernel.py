@@ -10,6 +10,7 @@ __all__ = ['multiply', 'place', 'reweigh', 'rescale', 'longest', 'add_posterior'
 
 # %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #3338924f
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.kernels import in_threads, kernel
 from ..core.vector_math import split_float, vector_exp, vector_log
-from .household_draws import DrawBlocks
+from .household_draws import DrawBlocks, aim_draws
 from .index import Utility
 
 # %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #687d7fd1
@@ -363,41 +364,51 @@ def _look_ahead(
     first: int,
     stop: int,
     rows: tuple[Ints, Ints, Floats, Floats, Floats],  # offsets, choice, and v, z, load as they were
-    offers: tuple[Floats, Floats],  # v and z at which to predict
+    offers: tuple[Floats, Floats],  # v and z at which to predict, for each offer
+    steps: tuple[int, int],  # the part of each record to predict
     draws: DrawBlocks,
     spread: tuple[Floats, Bools],
     p: Floats,
 ) -> None:
-    offsets, choice, v, z, load = rows
+    (offsets, choice, v, z, load), (begin, end) = rows, steps
     _, n_blocks, dimensions, width = draws.points.shape
     xi, log_l = np.empty((dimensions, width)), np.empty(width)
     eta, odds = np.empty((len(spread[0]), width)), np.empty((v.shape[1], width))
-    total, w, tops = np.empty(width), np.empty(width), np.empty(longest(offsets))
+    total, w, tops = np.empty(width), np.empty(width), np.empty(end)
     for i in range(first, stop):
         tops[:] = -np.inf
-        for block in range(n_blocks):
+        for block in range(n_blocks if offsets[i] + begin < offsets[i + 1] else 0):
             place(draws, i, block, xi, log_l)
             _tastes(spread[0], spread[1], xi, eta)
-            for k, t in enumerate(range(offsets[i], offsets[i + 1])):
-                tops[k], shrink = reweigh(log_l, tops[k], w)
-                _odds(offers[0][t], offers[1][t], load[t], choice[t], eta, odds, total)
-                for j in range(len(odds)):
-                    mass = 0.0
-                    for r in range(width):
-                        mass += w[r] * odds[j, r] / total[r]
-                    p[t, j] = p[t, j] * shrink + mass
+            for k, t in enumerate(range(offsets[i], min(offsets[i + 1], offsets[i] + end))):
+                if k >= begin:
+                    tops[k], shrink = reweigh(log_l, tops[k], w)
+                    for o in range(len(p)):
+                        _odds(
+                            offers[0][o, t], offers[1][o, t], load[t], choice[t], eta, odds, total
+                        )
+                        for j in range(len(odds)):
+                            mass = 0.0
+                            for r in range(width):
+                                mass += w[r] * odds[j, r] / total[r]
+                            p[o, t, j] = p[o, t, j] * shrink + mass
                 _odds(v[t], z[t], load[t], choice[t], eta, odds, total)
                 for r in range(width):
                     log_l[r] -= vector_log(total[r])
 
 # %% ../../nbs/06_random_effects/18_mixing_kernel.ipynb #caa3ec98
 def predict_mixed(
-    past: Utility, now: Utility, loadings: Floats, bent: Bools, draws: DrawBlocks
+    past: Utility, offers: Sequence[Utility], loadings: Floats, bent: Bools, draws: DrawBlocks
 ) -> Floats:
-    """Choice probabilities at the offers `now`, averaged over tastes given the earlier choices."""
-    design, p = past.design, np.zeros_like(past.v)
+    """Choice probabilities at each of the offers, over tastes given the earlier choices."""
+    design, p = past.design, np.zeros((len(offers), *past.v.shape))
     rows = (design.offsets, design.choice, past.v, past.z, past.load)
-    cost = p[0].size * draws.log_weights[0].size
-    in_threads(_look_ahead, design.offsets, cost, rows, (now.v, now.z), draws, (loadings, bent), p)
-    p /= p.sum(axis=1, keepdims=True)
+    offered = np.array([now.v for now in offers]), np.array([now.z for now in offers])
+    cost, begin = past.v[0].size * draws.log_weights[0].size, 0
+    while begin < np.diff(design.offsets).max():
+        steps = begin, max(begin + 4, 3 * begin // 2)
+        draws = aim_draws(draws, past, loadings, bent, upto=begin)
+        in_threads(_look_ahead, rows[0], cost, rows, offered, steps, draws, (loadings, bent), p)
+        begin = steps[1]
+    p /= p.sum(axis=2, keepdims=True)
     return p

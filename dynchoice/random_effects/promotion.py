@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.errors import IdentificationError, OptionError, counted
+from ..core.errors import DataError, IdentificationError, OptionError, counted, warn
 from ..core.inference import ratio_interval
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summarised, Summary
@@ -29,6 +29,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/06_random_effects/11_promotion.ipynb #42258e0f
+def _paid_for(fitted: Fitted, price: str, rise: float) -> Floats:
+    """What a rise in all prices adds to the regressors of the brand bought, on average."""
+    index, design = fitted.index, fitted.index.design
+    weights = index.row_weights * design.panel.bought[design.rows]
+    dx = column_changes(
+        index, price, np.where(design.panel.available & design.panel.is_brand, rise, 0.0)
+    )
+    return np.asarray(np.average(dx[np.arange(len(dx)), design.choice], axis=0, weights=weights))
+
+
+def _is_linear(fitted: Fitted, price: str, cut: float, gain: float) -> bool:
+    """Whether the whole cut adds the utility that the slope says, to within a tenth."""
+    try:
+        dx = _paid_for(fitted, price, -cut)
+    except DataError:  # as for the log of a negative price
+        return False
+    return bool(abs(dx @ fitted.theta[: len(dx)] - gain) <= 0.1 * abs(gain))
+
+
 def carry_over(fitted: Fitted, covariance: Floats, price: str, level: float) -> pd.DataFrame:
     """Loyalty as a price cut, and as a share of the mean price paid."""
     index, design = fitted.index, fitted.index.design
@@ -37,8 +56,7 @@ def carry_over(fitted: Fitted, covariance: Floats, price: str, level: float) -> 
     prices, weights = movable(fitted, price), index.row_weights * design.panel.bought[design.rows]
     paid = np.average(prices[design.rows, design.choice], weights=weights)
     step = 1e-7 * np.abs(prices).max()
-    dx = column_changes(index, price, step * (design.panel.available & design.panel.is_brand))
-    slope = np.average(dx[np.arange(len(dx)), design.choice] / step, axis=0, weights=weights)
+    slope = _paid_for(fitted, price, step) / step
     forms = np.array([np.array(design.slopes) == "loyalty", -slope])
     (gain, cost), n = forms @ fitted.theta[: len(slope)], len(slope)
     if cost <= 0:
@@ -46,6 +64,11 @@ def carry_over(fitted: Fitted, covariance: Floats, price: str, level: float) -> 
     cut = np.array(
         [gain / cost, *ratio_interval(gain, cost, forms @ covariance[:n, :n] @ forms.T, level)]
     )
+    if not _is_linear(fitted, price, cut[0], gain):
+        warn(
+            f"Utility is not linear in {price!r}, and this cut is too large for the slope at the "
+            "prices paid to describe it. Read it as a first-order figure."
+        )
     rows = {"price cut": cut, "share of price": cut / paid if paid > 0 else np.nan * cut}
     return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
 

@@ -191,6 +191,8 @@ class ChoiceResult(Result):
         centre = self.params.reindex(tastes.coefficients, fill_value=0.0).to_numpy()
         size = np.where(tastes.bent[tastes.places], centre, 1.0)
         sd = np.abs(size) * np.sqrt(np.maximum(square - mean**2, 0))
+        known = fitted.index.known_tastes(fitted.theta)[:, tastes.alternatives]
+        mean[:, len(tastes.columns) :] += known
         values = centre + size * mean if statistic == "mean" else sd
         return pd.DataFrame(values, at.design.panel.households, list(tastes.coefficients))
 

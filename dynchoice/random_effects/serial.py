@@ -133,7 +133,7 @@ class Chained(NormalMixing):
 
     def posterior(self, at: Utility, phi: Floats, plan: Plan) -> Floats:
         draws = self._aim(at, phi, plan, None)[0]
-        moments = run_chain(self.chain(at, phi), draws, self.loadings(phi)).moments
+        moments = run_chain(self.chain(at, phi), draws, self.against_base(phi)).moments
         return moments.reshape(len(moments), 2, -1)
 
     def predict(

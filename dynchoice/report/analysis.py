@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['Analysis', 'analyze']
 
 # %% ../../nbs/08_report/11_analysis.ipynb #1b1b965a
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +17,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..core.errors import check_count, check_level, check_option, counted, listed
+from ..core.results import other_terms_in
 from ..core.summary import Summary
 from ..data.assembly import warn_if_sorted_by_brand
 from ..data.description import Description
@@ -87,15 +87,17 @@ class Analysis(Report):
         return [*self.sections, data]
 
 # %% ../../nbs/08_report/11_analysis.ipynb #89ac9ddd
-def _linear_in(price: str, formula: Formula) -> bool:
-    if not isinstance(formula, str):
-        return price in (formula or ())
-    terms = [term.strip().strip("`") for term in formula.split("+")]
-    uses = re.compile(rf"(?<!\w){re.escape(price)}(?!\w)")
-    return [term for term in terms if uses.search(term)] == [price]
+def _plain_price(events: Panel, formula: Formula, price: str | None) -> str | None:
+    """The price, if it is one plain term. A formula that cannot be evaluated is refused here."""
+    if not len(rows := np.flatnonzero(events.last_brand >= 0)):
+        return price
+    regressors = bind_formula(formula, events, rows, find_base(events, None))
+    regressors.evaluate(events, rows)
+    plain = price in regressors.names and not other_terms_in(regressors.names, str(price))
+    return price if plain else None
 
 
-def _regressor_notes(panel: Panel, formula: Formula, price: str | None) -> list[str]:
+def _regressor_notes(panel: Panel, formula: Formula, price: str | None, plain: bool) -> list[str]:
     notes = [f"Regressors: {formula}."]
     if not isinstance(formula, str):
         notes = [f"Regressors: {listed(formula or (), 20) or 'none'}."]
@@ -105,7 +107,7 @@ def _regressor_notes(panel: Panel, formula: Formula, price: str | None) -> list[
         notes.append("No price was found, so there is no price equivalent and no elasticity.")
         if not panel.attributes and len(panel.covariates) >= len(panel.brands) > 2:
             notes.append(f"If {listed(panel.covariates)} hold prices, name them as an attribute.")
-    elif not _linear_in(price, formula):
+    elif not plain:
         notes.append(f"There is no price equivalent, as {price!r} is not one plain term.")
     if panel.outside is not None:
         notes.append("These models explain which brand is bought, given that one is.")
@@ -132,9 +134,8 @@ def analyze(
     price = find_price(panel, price)
     formula = usual_regressors(panel, price) if formula is None else formula
     description, events = panel.describe(), panel.purchases()
-    if len(rows := np.flatnonzero(events.last_brand >= 0)):
-        bind_formula(formula, events, rows, find_base(events, None)).evaluate(events, rows)
-    plain_price = price if price is not None and _linear_in(price, formula) else None
+    plain_price = _plain_price(events, formula, price)
+    remarks = _regressor_notes(panel, formula, price, plain_price is not None)
     shown = {"bar_format": "{desc} [{elapsed}]", "delay": 2, "disable": None if progress else True}
     with tqdm(desc="Fitting", leave=False, **shown) as bar:
 
@@ -151,7 +152,7 @@ def analyze(
         announce("Elasticities")
         sections = (
             shares,
-            loyalty_section(ladder, plain_price, level, _regressor_notes(panel, formula, price)),
+            loyalty_section(ladder, plain_price, level, remarks),
             *by_brand,
             *planning_section(planning, price, level),
             *price_sections(ladder, plain_price, level, seed),
