@@ -371,3 +371,11 @@ def test_the_report_has_bounds_or_says_why_not():
     long, short = (dc.Panel.from_wide(purchases(60, periods, "ab")) for periods in (5, 3))
     assert "Share who are loyal" in dc.analyze(long, draws=64).to_html()
     assert "Bounds could not be fitted" in dc.analyze(short, draws=64).to_html()
+
+
+def test_the_first_purchases_can_be_the_path():
+    panel = dc.datasets.catsup()
+    first = dc.LoyaltyBounds(panel, 3, ["heinz32"], take="first").fit("heinz32")
+    cut = dc.LoyaltyBounds(panel.head(4), 3, ["heinz32"]).fit("heinz32")
+    last = dc.LoyaltyBounds(panel, 3, ["heinz32"]).fit("heinz32")
+    assert first.upper == cut.upper != last.upper

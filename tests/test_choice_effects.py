@@ -157,7 +157,10 @@ def test_carry_over_averages_a_price_slope_that_varies():
     paid, b = panel.values("price")[rows, panel.choice[rows]], fit.params
     slope = np.mean(b["log(price)"] / paid + b["price:income"] * panel.columns["income"][rows])
     expected = -b["loyalty"] / slope / np.array([1, paid.mean()])
-    np.testing.assert_allclose(fit.carry_over()["estimate"], expected, rtol=1e-5)
+    with pytest.warns(dc.DataWarning, match="first-order"):
+        np.testing.assert_allclose(fit.carry_over()["estimate"], expected, rtol=1e-5)
+    with pytest.raises(dc.OptionError, match="also enters through 'price:income'"):
+        dc.Logit(panel, "price + price:income").fit().price_equivalent()
 
 
 @pytest.mark.parametrize("loyalty", [0, 1])
@@ -188,3 +191,10 @@ def test_effects_repeat_with_their_seed():
     pd.testing.assert_frame_equal(first, again)
     assert not first.equals(other)
     assert first.loc["brand switching", "estimate"] == 1
+
+
+def test_forward_caused_shares_match_simulation_when_prices_matter():
+    panel = dc.Panel.from_wide(purchases(2000, 15, "abcd", loyalty=1, slope=-8, spread=0))
+    closed = dc.caused_shares(dc.ForwardLookingLogit(panel, "price", discount=0).fit())
+    simulated = dc.caused_shares(dc.Logit(panel, "price").fit())
+    np.testing.assert_allclose(closed["low"], simulated["low"], atol=0.015)

@@ -51,7 +51,9 @@ def test_linear_methods_match_linearmodels(method, lags, cov, instruments):
     exogenous = pd.concat([df[["feat", *lags]], dummies(df)], axis=1)
     peer = IV2SLS(df.y, exogenous, df.price, df[instruments or "price"].rename("z"))
     if cov == "cluster":
-        peer, factor = peer.fit(cov_type="clustered", clusters=df.market), 12 / 11
+        n, k = len(df), exogenous.shape[1] + 1 - (df.series.nunique() - 1)  # series are nested
+        peer = peer.fit(cov_type="clustered", clusters=df.market)
+        factor = 12 / 11 * (n - 1) / (n - k)
     else:
         peer, factor = peer.fit(cov_type=cov, debiased=True), 1
     names = ["price", "feat", *lags]
@@ -246,3 +248,31 @@ def test_orange_juice(reference_file):
     assert fit.nobs == (steps == 1).sum()
     assert fit.conf_int().loc["log(price)", "upper"] < -1 < 0 < fit.params["feat"]
     assert (fit.markups(market=2).lerner.between(0, 1)).all()
+
+
+def test_effects_that_split_a_series_do_not_bias_the_habit():
+    df = sales(2, markets=30, periods=120).assign(year=lambda d: d.time // 6)
+    assert_near(model(df, absorb="product:market:year").fit(), {"habit": 2, "price": -1.5})
+    with pytest.warns(dc.DataWarning, match="two large sets"):
+        model(df, absorb=["product:market", "market:year"]).fit()
+
+
+def test_elasticities_are_at_the_mean_price_in_any_form_and_type():
+    df = sales(0)
+    fit = model(df, "log(price)").fit(method="static")
+    shares = df.groupby("product").share.mean()
+    assert_allclose(np.diag(fit.elasticities().iloc[1:]), fit.params.iloc[0] * (1 - shares))
+    markets, cents = dc.Markets.from_long(df), (100 * df.price).round().to_numpy()
+    tables = [
+        dc.HabitLogit(markets.assign(price=price), "price + lag(price)").fit().elasticities()
+        for price in (cents, cents.astype(int))
+    ]
+    assert_allclose(*tables)
+
+
+def test_products_that_never_meet_are_not_silently_made_rivals():
+    df = sales(0).assign(product=lambda d: d["product"] + d.market.astype(str))
+    fit = model(df).fit(method="static")
+    with pytest.warns(dc.DataWarning, match="all on sale together"):
+        fit.elasticities()
+    assert fit.elasticities(market=0).shape == (4, 3)

@@ -89,11 +89,13 @@ def test_calendar_undoes_the_purchase_view():
     bought = df.t.where(df.choice != "none").groupby(df.id)
     between = df.t.between(bought.transform("min"), bought.transform("max"))
     pd.testing.assert_frame_equal(
-        panel.purchases().calendar().to_wide(), panel.drop(~between).to_wide()
+        panel.purchases().calendar(observed="between").to_wide(),
+        panel.drop(~between.to_numpy()).to_wide(),
     )
     with pytest.raises(dc.DataError, match="'price' differs between households"):
         PANEL.purchases().calendar()
-    assert np.isfinite(PANEL.purchases().calendar(fill="median").values("price")[:, :3]).all()
+    filled = PANEL.purchases().calendar(fill="median", observed="between")
+    assert np.isfinite(filled.values("price")[:, :3]).all()
 
 
 def csv(df, **keywords):
@@ -158,3 +160,39 @@ def test_soda_agrees_with_a_separate_build(reference_file):
     for stem in ("price", "feat", "disp"):
         names = ours.filter(like=stem).columns
         np.testing.assert_allclose(ours[names], theirs[names], atol=0.0051)  # they round prices
+
+
+def test_series_and_frames_are_matched_by_label_or_refused():
+    df = purchases(20).sort_values("t")
+    panel, labelled = dc.Panel.from_wide(df, time="t"), df.set_index(["id", "t"])
+    prices = labelled[["price.c", "price.a", "price.b"]].set_axis([*"cab"], axis=1)
+    np.testing.assert_array_equal(panel.assign(p=prices).values("p"), panel.values("price"))
+    assert (panel.drop(labelled["price.a"] > 1).values("price")[:, 0] <= 1).all()
+    with pytest.raises(dc.DataError, match="another order"):
+        panel.drop(df["price.a"] > 1)
+    with pytest.raises(dc.DataError, match="columns of 'p'"):
+        panel.assign(p=labelled[["price.c", "price.a", "price.b"]])
+
+
+def test_a_calendar_can_cover_all_periods_and_says_what_it_leaves_out():
+    df = purchases(100, outside=True)[["id", "t", "choice"]]
+    events = df[df.choice != "none"]
+    whole = dc.Panel.from_wide(events, time="t", gaps="bridge").calendar(observed="throughout")
+    assert whole.to_wide().choice.tolist() == df[df.id.isin(events.id)].choice.tolist()
+    assert whole.starts.sum() == whole.n_households
+    with pytest.warns(dc.DataWarning, match="begins and ends with a purchase"):
+        dc.Panel.from_wide(events, time="t", gaps="bridge").calendar()
+    with pytest.warns(dc.DataWarning, match="Nothing is added"):
+        dc.Panel.from_wide(events, time="t", gaps="break").calendar(observed="between")
+
+
+@pytest.mark.parametrize("term", ["I(price.shift().bfill())", "np.cumsum(price)", "lag(price)"])
+def test_a_formula_cannot_reach_across_rows(term):
+    with pytest.raises(dc.OptionError, match="over time"):
+        dc.FixedEffectsLogit(PANEL, term)
+
+
+def test_a_column_called_share_does_not_become_the_market_shares():
+    panel = dc.Panel.from_wide(purchases(outside=True).assign(share=0.1), time="t", outside="none")
+    with pytest.raises(dc.DataError, match="Rename"):
+        dc.Markets.from_panel(panel)

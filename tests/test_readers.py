@@ -112,3 +112,13 @@ def test_attribute_columns_with_other_names():
         dc.Panel.from_wide(renamed, attributes={"price": ["PA", "PB", "PC"]})
     with pytest.raises(dc.DataError, match="'PZ' is not a column"):
         dc.Panel.from_wide(numbered, attributes={"price": ["PA", "PB", "PZ"]})
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("1,a\n1,NA\n2,b\n", "'NA' in 'choice'"), ("7.1,a\n7.10,b\n7.2,a\n", "the same number")],
+)
+def test_doubtful_labels_are_reported(tmp_path, rows, message):
+    (path := tmp_path / "labels.csv").write_text("id,choice\n" + rows)
+    with pytest.warns(dc.DataWarning, match=message):
+        dc.read_panel(path)

@@ -91,3 +91,18 @@ def test_mixed_trips_can_be_dropped_or_refused():
 def test_tables_that_do_not_join(spoil, message):
     with pytest.raises(dc.DataError, match=message):
         dc.Panel.from_transactions(*spoil(*tables()), **ROLES)
+
+
+def test_a_purchase_without_a_price_is_refused_when_the_index_repeats():
+    lines = pd.DataFrame({"id": [1, 1, 2], "time": [1, 2, 1], "alt": ["a", "b", "none"]}, [0, 0, 0])
+    prices = pd.DataFrame({"time": [1, 1, 2], "alt": [*"aba"], "price": 1.0})
+    with pytest.raises(dc.DataError, match="no row for the brand"):
+        dc.Panel.from_transactions(lines, prices, outside="none")
+
+
+def test_the_prices_can_mark_a_brand_as_unavailable(tmp_path):
+    (tmp_path / "bought.csv").write_text("id,week,brand\n1,1,a\n1,2,b\n")
+    offers = "week,brand,price,available\n1,a,1,1\n1,b,1,0\n2,a,1,1\n2,b,2,1\n"
+    (tmp_path / "prices.csv").write_text(offers)
+    panel = dc.read_transactions(tmp_path / "bought.csv", tmp_path / "prices.csv")
+    assert panel.available.tolist() == [[True, False], [True, True]]

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MAX_BRANDS', 'Histories', 'last_purchases', 'covariate_values', 'from_panel', 'from_probabilities']
+__all__ = ['MAX_BRANDS', 'Histories', 'path_rows', 'covariate_values', 'from_panel', 'from_probabilities']
 
 # %% ../../nbs/04_bounds/00_histories.ipynb #ef5e2528
 from collections.abc import Mapping, Sequence
@@ -64,7 +64,7 @@ def _rest_label(keep: Sequence[Any]) -> str:
     return label
 
 # %% ../../nbs/04_bounds/00_histories.ipynb #b273680a
-def last_purchases(events: Panel, periods: int) -> Ints:
+def path_rows(events: Panel, periods: int, take: str) -> Ints:
     """The rows of each household's path, as households by periods."""
     ends = np.flatnonzero(np.arange(len(events)) - latest(events.starts) >= periods)
     if not len(ends):
@@ -73,7 +73,8 @@ def last_purchases(events: Panel, periods: int) -> Ints:
             f"periods={periods} needs {periods + 1} purchases in a row, and no household has "
             f"more than {most}. Reduce periods."
         )
-    ends = ends[np.diff(events.household[ends], append=-1) != 0]
+    changes = np.diff(events.household[ends], prepend=-1, append=-1) != 0
+    ends = ends[changes[1:] if take == "last" else changes[:-1]]
     return np.asarray(ends[:, None] + np.arange(-periods, 1))
 
 # %% ../../nbs/04_bounds/00_histories.ipynb #b86d1aed
@@ -99,9 +100,11 @@ def _matching(events: Panel, rows: Ints, where: Mapping[str, Any]) -> Bools:
     return chosen
 
 
-def covariate_values(panel: Panel, periods: int, name: str, where: Mapping[str, Any]) -> list[Any]:
+def covariate_values(
+    panel: Panel, periods: int, name: str, where: Mapping[str, Any], take: str
+) -> list[Any]:
     """The values of a discrete covariate among the households with a path."""
-    rows = last_purchases(events := panel.purchases(), periods)
+    rows = path_rows(events := panel.purchases(), periods, take)
     column = _covariate_at_start(events, rows[_matching(events, rows, where)], name)
     if len(values := pd.factorize(column, sort=True)[1].tolist()) > 20:
         raise OptionError(f"{name!r} has {len(values):,} values. Group them into 20 or fewer.")
@@ -115,24 +118,28 @@ def _check_paths(brands: Sequence[Any], paths: Ints, where: Mapping[str, Any]) -
     bought = np.unique(paths)
     if len(bought) < 2:
         raise DataError(
-            f"Households with {needs} buy only {listed([brands[bought[0]]])} in their last ones, "
+            f"Households with {needs} buy only {listed([brands[bought[0]]])} in their paths, "
             f"of {listed(brands)}, and bounds need at least two brands."
         )
     if unbought := [brand for j, brand in enumerate(brands) if j not in bought]:
         raise DataError(
-            f"No household with {needs} buys {listed(unbought)} in its last ones. Name fewer "
+            f"No household with {needs} buys {listed(unbought)} in its path. Name fewer "
             "brands in keep=, which pools the rest."
         )
 
 # %% ../../nbs/04_bounds/00_histories.ipynb #eff3fe84
 def from_panel(
-    panel: Panel, periods: int, keep: Sequence[Any] | None, where: Mapping[str, Any]
+    panel: Panel,
+    periods: int,
+    keep: Sequence[Any] | None,
+    where: Mapping[str, Any],
+    take: str = "last",
 ) -> Histories:
     """The paths of the households whose covariates have the values in `where`."""
     events = panel.purchases()
     events = events if keep is None else events.pool(keep, label=_rest_label(keep))
     _check_brands(events.brands)
-    rows = last_purchases(events, periods)
+    rows = path_rows(events, periods, take)
     left_out, rows = panel.n_households - len(rows), rows[_matching(events, rows, where)]
     _check_paths(events.brands, events.choice[rows], where)
     offered = events.available[rows] @ (1 << np.arange(len(events.brands)))

@@ -124,12 +124,14 @@ class LoyaltyBounds:
         *,
         assume: Assumption | Sequence[Assumption] = (),
         where: Mapping[str, Any] | None = None,  # only households with these covariate values
+        take: str = "last",  # or "first": which of a household's purchases are its path
         formulation: str = "windowed",  # or "full", "outer"
         length: int | None = None,  # transitions in each table of the outer bounds; 3 by default
         max_variables: int = MAX_VARIABLES,
     ) -> None:
         check_option("formulation", formulation, ["windowed", "full", "outer"])
         check_count("max_variables", max_variables)
+        check_option("take", take, ["last", "first"] if isinstance(panel, Panel) else ["last"])
         for name, value in {"periods": periods, "length": length}.items():
             check_count(name, 1 if value is None else value)
         if length is not None and formulation != "outer":
@@ -141,12 +143,14 @@ class LoyaltyBounds:
             None if keep is None else list(keep) if pd.api.types.is_list_like(keep) else [keep]
         )
         self._length, self._max_variables, self.formulation = length, max_variables, formulation
-        self.assumptions = _gather(stationary, mts, mtr, assume)
+        self.assumptions, self._take = _gather(stationary, mts, mtr, assume), take
         self._prepare()
 
     def _prepare(self) -> None:
         if isinstance(self._data, Panel):
-            histories = from_panel(self._data, self._periods or 5, self._keep, self._where)
+            histories = from_panel(
+                self._data, self._periods or 5, self._keep, self._where, self._take
+            )
         else:
             histories = from_probabilities(self._data, self._periods, self._keep)
         self._histories, self.brands, self.periods = histories, histories.brands, histories.periods
@@ -176,7 +180,8 @@ class LoyaltyBounds:
     def _facts(self) -> dict[str, Any]:
         where = ", ".join(f"{name} = {value}" for name, value in self._where.items())
         return {
-            **({"Where": where} if where else {}),
+            **({"Where": f"{where}; what is left out is of the whole panel"} if where else {}),
+            **({"Purchases": "each household's first"} if self._take == "first" else {}),
             **self._histories.facts,
             "Brands": listed(self.brands),
             "Periods": self.periods,
@@ -282,7 +287,7 @@ class LoyaltyBounds:
     def _split(self, by: str) -> dict[tuple[Any, ...], LoyaltyBounds]:
         if not isinstance(self._data, Panel):
             raise OptionError("by needs a Panel with covariates.")
-        values = covariate_values(self._data, self.periods, by, self._where)
+        values = covariate_values(self._data, self.periods, by, self._where, self._take)
         return {(value,): self._with(_where={**self._where, by: value}) for value in values}
 
     def by_period(self, brand: Any, given: Given = None, **options: Any) -> BoundsTable:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Ints, Values, latest
-from ..core.errors import DataError, OptionError, check_option, quoted
+from ..core.errors import DataError, OptionError, check_option, counted, quoted, warn
 from .panel import Panel
 from .time import period_numbers
 
@@ -78,17 +78,46 @@ def _with_outside(panel: Panel, label: Any) -> Panel:
     )
 
 # %% ../../nbs/01_data/06_calendar.ipynb #a0e7b2a5
-def calendar(panel: Panel, period: str | None, outside: Any, fill: str | None) -> Panel:
+def _warn_of_unfilled(panel: Panel, observed: str | None) -> None:
+    if not panel.bought.all():
+        return
+    if observed is None:
+        warn(
+            "Each record begins and ends with a purchase, which overstates how often people buy. "
+            "Pass observed='throughout' if all households were followed in all periods, or "
+            "confirm with observed='between'."
+        )
+    if gaps := int(panel.starts.sum()) - panel.n_households:
+        warn(
+            f"Nothing is added in {counted(gaps, 'gap')} where the lag is broken. If nothing was "
+            "bought then, build the panel with gaps='bridge'."
+        )
+
+
+def _expand(panel: Panel, number: Ints, observed: str | None) -> tuple[Ints, Ints]:
+    """For each row of the calendar, a row of the panel and the periods since it."""
+    before, after = 0 * number, np.append(np.where(panel.starts[1:], 0, np.diff(number) - 1), 0)
+    if observed == "throughout":
+        first, last = panel.offsets[:-1], panel.offsets[1:] - 1
+        before[first], after[last] = number[first], number.max() - number[last]
+    source = np.repeat(np.arange(len(panel)), before + 1 + after)
+    place = np.arange(len(source)) - latest(np.diff(source, prepend=-1) != 0)
+    return source, place - before[source]
+
+
+def calendar(
+    panel: Panel, period: str | None, outside: Any, fill: str | None, observed: str | None
+) -> Panel:
     """The work of `Panel.calendar`."""
     check_option("fill", fill, [None, "median"])
+    check_option("observed", observed, [None, "between", "throughout"])
     panel = _with_outside(panel, outside)
     number, labels = _periods(panel, period)
     step = np.diff(number)
     if len(bad := np.flatnonzero((step == 0) & (np.diff(panel.household) == 0))):
         raise DataError(f"Two rows share a period at {panel.locate(bad)}. Use a shorter period.")
-    source = np.repeat(np.arange(len(panel)), np.append(np.where(panel.starts[1:], 1, step), 1))
-    new = np.diff(source, prepend=-1) == 0
-    when = number[source] + np.arange(len(source)) - latest(~new)
+    source, since = _expand(panel, number, observed)
+    new, when = since != 0, number[source] + since
     uniform = not panel.attributes and panel.available.all()
     if not uniform and len(empty := np.setdiff1d(when, number)):
         raise DataError(
@@ -104,12 +133,14 @@ def calendar(panel: Panel, period: str | None, outside: Any, fill: str | None) -
         return table
 
     offered = panel.available.astype(float)
-    return replace(
+    weeks = replace(
         panel,
         household=panel.household[source],
         time=labels[when],
         choice=np.where(new, np.int64(panel.outside or 0), panel.choice[source]),
-        starts=panel.starts[source] & ~new,
+        starts=panel.starts[source] & (np.diff(source, prepend=-1) != 0),
         available=(offered[source] if uniform else filled("availability", offered)) >= 0.5,
         columns={name: filled(name, values) for name, values in panel.columns.items()},
     )
+    _warn_of_unfilled(panel, observed)
+    return weeks

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['read_table']
+__all__ = ['warn_of_doubtful_labels', 'read_table']
 
 # %% ../../nbs/01_data/10_files.ipynb #80515065
 import bz2
@@ -166,7 +166,24 @@ def _convert(column: pd.Series, numerals: pd.Series, decimal: str) -> pd.Series:
 def _typed(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     numerals = {name: _numerals(cells[name]) for name in cells}
     mark = decimal or _decimal_mark(numerals)
-    return pd.DataFrame({name: _convert(cells[name], numerals[name], mark) for name in cells})
+    table = pd.DataFrame({name: _convert(cells[name], numerals[name], mark) for name in cells})
+    table.attrs["merged"] = [
+        name
+        for name in cells
+        if table[name].dtype.kind == "f" and table[name].nunique() < len(numerals[name])
+    ]
+    return table
+
+
+def warn_of_doubtful_labels(table: pd.DataFrame, id: str, brand: str | None) -> None:
+    """Ids that became one number, and brands that look like missing values."""
+    if id in table.attrs.get("merged", ()):
+        warn(f"Ids in {id!r} that are the same number, such as 7.1 and 7.10, are taken as one.")
+    labels = table[brand].dropna().unique() if brand in table.columns else ()
+    if doubtful := [
+        x for x in labels if str(x).lower() in ("na", "n/a", "#n/a", "nan", "null", "<na>")
+    ]:
+        warn(f"{listed(doubtful)} in {brand!r} is read as a choice. Leave a missing one empty.")
 
 # %% ../../nbs/01_data/10_files.ipynb #1c83b104
 def _read_sheet(raw: bytes, sheet: str | None) -> pd.DataFrame:

@@ -119,9 +119,20 @@ def _model_matrix(formula: Any, frame: pd.DataFrame) -> Any:
         raise DataError(f"The formula could not be evaluated: {error}") from error
 
 
+_ACROSS_ROWS = re.compile(
+    r"\.(shift|diff|roll|rolling|ewm|expanding|pct_change|[bf]fill|cum\w+)\s*\(|(?<![\w.])(lag|stock|reference)\s*\("
+)
+
+
 def _parse(formula: str) -> Any:
     import formulaic
 
+    if call := _ACROSS_ROWS.search(re.sub("`[^`]*`", "", formula)):
+        raise OptionError(
+            f"{call[0].strip('.( ')} cannot be used here, where it would not follow each "
+            "household or product over time. Make the column beforehand. Random-effects and market "
+            "models also take lag(column)."
+        )
     try:
         parsed = formulaic.Formula(formula)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:

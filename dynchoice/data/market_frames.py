@@ -131,12 +131,15 @@ def from_panel(panel: Panel, market: str | None) -> Markets:
     if panel.outside is None or panel.names["time"] == "occasion":
         raise DataError(
             "Shares need calendar time and a no-purchase choice. Build the panel with time= and "
-            "outside=, or fill in the periods without a purchase with panel.calendar()."
+            "outside=, or fill in the periods without a purchase with "
+            "panel.calendar(observed='throughout')."
         )
     if market is not None and market not in panel.covariates:
         raise DataError(
             f"market={market!r} is not among the covariates {listed(panel.covariates)}."
         )
+    if "share" in panel.columns:
+        raise DataError("The panel has a column 'share', which markets need for theirs. Rename it.")
     keys = [] if market is None else [pd.Index(panel.columns[market], name=market)]
     keys.append(panel.time.rename(panel.names["time"]))
     weight = panel.weights[panel.household][:, None]

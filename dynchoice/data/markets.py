@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, Values, frozen
 from ..core.errors import DataError, counted, listed, quoted
-from .panel import Panel
+from .panel import Panel, in_row_order
 
 # %% ../../nbs/01_data/20_markets.ipynb #a75d6515
 def rows_earlier(market: Ints, period: Ints, product: Ints, lag: int) -> Ints:
@@ -145,7 +145,7 @@ class Markets:
 
     def assign(self, **columns: Any) -> Markets:
         """With columns added or replaced, in the row order of `to_long()`."""
-        arrays = {name: np.array(values) for name, values in columns.items()}
+        arrays = {name: in_row_order(self, values, name) for name, values in columns.items()}
         for name, values in arrays.items():
             if name in (*self.names, *self.names.values(), "share"):
                 raise DataError(f"{name!r} cannot be replaced. Build new Markets instead.")

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['last_purchase', 'find_label', 'Panel', 'check_panel']
+__all__ = ['last_purchase', 'find_label', 'in_row_order', 'Panel', 'check_panel']
 
 # %% ../../nbs/01_data/00_panel.ipynb #9084f7f4
 from collections.abc import Mapping, Sequence
@@ -36,6 +36,28 @@ def find_label(labels: Sequence[Any], label: Any, role: str) -> int:
         if wanted in candidates:
             return candidates.index(wanted)
     raise OptionError(f"{role}={quoted(label)} is not among {listed(labels, 20)}.")
+
+# %% ../../nbs/01_data/00_panel.ipynb #ebe6f64d
+def in_row_order(data: Any, values: Any, name: str, labels: Sequence[Any] = ()) -> Values:
+    """Values as an array, in the order of the data's `index` and of any labels."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return np.array(values)
+    index = data.index
+    if not (
+        values.index.nlevels == index.nlevels
+        and values.index.is_unique
+        and index.isin(values.index).all()
+    ):
+        raise DataError(
+            f"The rows of {name!r} may be in another order than the data's. Index them by "
+            f"{listed(index.names)}, or pass .to_numpy() if they come from to_wide() or to_long()."
+        )
+    values = values.reindex(index)
+    if isinstance(values, pd.DataFrame):
+        if set(values.columns) != set(labels):
+            raise DataError(f"The columns of {name!r} must be {listed(labels, 20) or 'just one'}.")
+        values = values[list(labels)]
+    return np.array(values)
 
 # %% ../../nbs/01_data/00_panel.ipynb #5fc14cad
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -109,6 +131,7 @@ class Panel:
         alt: str = "alt",
         store: str | None = None,
         quantity: str | None = None,
+        available: str | None = None,
         outside: Any = None,
         several: str | None = None,
         seed: int = 0,
@@ -118,7 +141,7 @@ class Panel:
         """From a line for each item bought, and a row for each brand on offer at each time."""
         from dynchoice.data.transactions import from_transactions
 
-        rule = (quantity, outside, several, seed)
+        rule = (quantity, available, outside, several, seed)
         return from_transactions(transactions, prices, id, time, alt, store, *rule, weights, gaps)
 
     def __len__(self) -> int:
@@ -196,8 +219,11 @@ class Panel:
         return {f"Rows left out {reason}": rows for reason, rows in self.dropped.items()}
 
     def assign(self, **columns: Any) -> Panel:
-        """With columns added or replaced: arrays of rows, or of rows by alternatives."""
-        arrays = {name: np.array(values) for name, values in columns.items()}
+        """With columns added or replaced: rows, or rows by alternatives, as in `to_wide()`."""
+        arrays = {
+            name: in_row_order(self, values, name, self.alternatives)
+            for name, values in columns.items()
+        }
         for name, values in arrays.items():
             if values.shape not in ((len(self),), self.available.shape):
                 shapes = f"({len(self)},) or {self.available.shape}"
@@ -205,7 +231,7 @@ class Panel:
         return replace(self, columns={**self.columns, **arrays})
 
     def drop(self, rows: Any, reason: str = "on request") -> Panel:
-        """Without the rows marked True. Each breaks the lag."""
+        """Without the rows marked True, in the order of `to_wide()`. Each breaks the lag."""
         from dynchoice.data.views import drop
 
         return drop(self, rows, reason)
@@ -241,12 +267,17 @@ class Panel:
         return pool(self, keep, min_share, label)
 
     def calendar(
-        self, period: str | None = None, *, outside: Any = None, fill: str | None = None
+        self,
+        period: str | None = None,
+        *,
+        outside: Any = None,
+        fill: str | None = None,
+        observed: str | None = None,  # "throughout" the panel, or only "between" a household's rows
     ) -> Panel:
         """The calendar view: a row for every period, with no purchase where there was none."""
         from dynchoice.data.calendar import calendar
 
-        return calendar(self, period, outside, fill)
+        return calendar(self, period, outside, fill, observed)
 
     def describe(self) -> Description:
         """Shares, repeat rates and the switching matrix."""

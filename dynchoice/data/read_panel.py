@@ -18,7 +18,7 @@ import pandas as pd
 from ..core.errors import DataError, OptionError, listed, warn
 from ..core.output import FilePath
 from .assembly import as_flags, encode
-from .files import read_table
+from .files import read_table, warn_of_doubtful_labels
 from .panel import Panel
 from .roles import INFER, candidates, infer, unify_case
 
@@ -71,6 +71,7 @@ def read_panel(
         chosen = chosen or infer(marks or free, "chosen", required=True)
         free = [name for name in free if name != chosen]
     label = alt or choice or infer(free, "alt" if long else "choice", required=True)
+    warn_of_doubtful_labels(df, id, label)
     if label in df.columns:
         df = unify_case(df, label)
         if outside is INFER:

@@ -25,6 +25,14 @@ _DAYS = (
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 
+def _year_first(texts: pd.Index, usual: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
+    """The readings that start with a year of two digits, and are no more far-fetched."""
+    forms = (f"%y{s}%m{s}%d{clock}" for s in "/.-" for clock in _CLOCKS)
+    tries = (pd.to_datetime(texts, format=form, errors="coerce") for form in forms)
+    longest = max(2 * (usual.max() - usual.min()), pd.Timedelta(days=730))
+    return [d for d in tries if d.notna().all() and d.max() - d.min() <= longest]
+
+
 def _parse_dates(texts: pd.Index, name: str) -> pd.DatetimeIndex:
     zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)$").all())
     iso = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=zoned)
@@ -39,11 +47,12 @@ def _parse_dates(texts: pd.Index, name: str) -> pd.DatetimeIndex:
             f"The time column {name!r} holds {listed(texts[best.isna()], 3)}. Times must all be "
             "numbers, or all be dates in one spelling such as 2024-12-31."
         )
-    for other in fits[1:]:
+    for other in (*fits[1:], *_year_first(texts, fits[0])):
         if (differ := other != fits[0]).any():
             raise DataError(
                 f"Dates in {name!r}, such as {texts[differ][0]!r}, could be day first or month "
-                "first. Write them as year-month-day, or convert them with pandas.to_datetime."
+                "first, or year first. Write them as 2024-12-31, or convert them with "
+                "pandas.to_datetime."
             )
     return fits[0]
 

@@ -27,7 +27,7 @@ from dynchoice.core.errors import (
 )
 from ..core.output import FilePath
 from .assembly import check_frame, encode
-from .files import read_table
+from .files import read_table, warn_of_doubtful_labels
 from .panel import Panel
 from .roles import INFER, candidates, folded, infer, unify_case
 from .time import parse_times
@@ -120,7 +120,7 @@ def _offers(trips: pd.DataFrame, prices: pd.DataFrame, keys: list[str], alt: str
     if not (found := priced.groupby(long[" row"], sort=False).any()).all():
         raise DataError(
             f"The prices have no row for the brand, time and store of the transactions' rows "
-            f"{listed(found.index[~found])}. Add those prices, or leave the lines out."
+            f"{listed(trips.index[found.index[~found]])}. Add those prices, or leave the lines out."
         )
     return long.drop(columns=[f"{alt}_bought", " outside", " row", " priced"])
 
@@ -133,6 +133,7 @@ def from_transactions(
     alt: str,
     store: str | None,
     quantity: str | None,
+    available: str | None,
     outside: Any,
     several: str | None,
     seed: int,
@@ -145,7 +146,7 @@ def from_transactions(
     shared = {"time": time, "alt": alt, "store": store}
     lines = check_frame(lines, shared | {"id": id, "quantity": quantity, "weights": weights})
     try:
-        prices = check_frame(prices, shared)
+        prices = check_frame(prices, shared | {"available": available})
     except DataError as error:
         raise DataError(f"In the prices: {error}") from error
     if id in prices.columns:
@@ -164,13 +165,15 @@ def from_transactions(
         trips[quantity] = np.bincount(trip, units * of_choice)
     listed_at = parse_times(prices[time])
     trips[" priced"] = _price_times(pd.Index(trips[time]), listed_at, time)
-    trips[" row"], trips[" outside"] = trips.index, ~is_purchase[line]
+    trips[" row"], trips[" outside"] = np.arange(len(trips)), ~is_purchase[line]
     if isinstance(listed_at, pd.DatetimeIndex):
         listed_at = listed_at.tz_localize(None)
     prices = prices.drop(columns=time).assign(**{" priced": listed_at})
     long = _offers(trips, prices, [" priced", *filter(None, [store])], alt)
     roles: dict[str, Any] = {"id": id, "time": time, "alt": alt, "outside": outside}
-    panel = Panel.from_long(long, chosen=" chosen", weights=weights, gaps=gaps, **roles)
+    panel = Panel.from_long(
+        long, chosen=" chosen", available=available, weights=weights, gaps=gaps, **roles
+    )
     _report_mixed(panel, brands > 1, several)
     if several == "drop":
         return panel.drop(brands > 1, "with several brands")
@@ -187,6 +190,7 @@ def read_transactions(
     alt: str | None = None,  # the column of the brand
     store: str | None = INFER,
     quantity: str | None = INFER,
+    available: str | None = INFER,  # a column of the prices
     outside: Any = INFER,
     several: str | None = None,  # "largest", "random", "drop" or "error"
     seed: int = 0,
@@ -213,14 +217,17 @@ def read_transactions(
         offers = unify_case(offers, alt)
         if outside is INFER:
             outside = infer(list({folded(x): x for x in encode(lines[alt])[1]}.values()), "outside")
+    id = id or infer(own, "id", required=True)
+    warn_of_doubtful_labels(lines, id, alt)
     return Panel.from_transactions(
         lines,
         offers,
-        id=id or infer(own, "id", required=True),
+        id=id,
         time=time or infer(both, "time"),
         alt=alt,
         store=infer(both, "store") if store is INFER else store,
         quantity=infer(own, "quantity") if quantity is INFER else quantity,
+        available=infer(list(offers.columns), "available") if available is INFER else available,
         outside=outside,
         several=several,
         seed=seed,

@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Values
 from ..core.errors import DataError, OptionError, check_count, quoted
-from .panel import Panel, find_label
+from .panel import Panel, find_label, in_row_order
 
 # %% ../../nbs/01_data/05_views.ipynb #fc0cb42f
 def without(panel: Panel, gone: Bools, reason: str, *, breaks: bool) -> Panel:
@@ -46,7 +46,7 @@ def without(panel: Panel, gone: Bools, reason: str, *, breaks: bool) -> Panel:
 # %% ../../nbs/01_data/05_views.ipynb #6e9d2536
 def drop(panel: Panel, rows: Any, reason: str) -> Panel:
     """The work of `Panel.drop`. The marks follow the panel's row order, as in `to_wide()`."""
-    gone = np.asarray(rows)
+    gone = in_row_order(panel, rows, "rows")
     if gone.dtype != bool or gone.shape != (len(panel),):
         raise OptionError(f"rows must be True or False for each of the {len(panel):,} rows.")
     return without(panel, gone, reason, breaks=True)

@@ -175,8 +175,9 @@ class EffectBounds(Summarised):
             )
         if self.left_out:
             notes.append(
-                f"Histories were too short for {counted(self.left_out, 'household')}. Length is taken "
-                "as unrelated to choices, which fails if the last brand changes how often people buy."
+                f"Histories were too short for {counted(self.left_out, 'household')}. Length is "
+                "taken as unrelated to choices, which fails if the last brand changes how often "
+                "people buy."
             )
         facts = {"Households": self.n_households, "Distance from the data": self.distance}
         return Summary(self.title, pd.DataFrame(rows, ["lower", "upper"]).T, facts, notes)

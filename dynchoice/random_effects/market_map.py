@@ -46,7 +46,8 @@ class MarketMap(Summarised):
 
     def summary(self) -> Summary:
         """The positions as a table."""
-        return Summary("Market map", self.to_frame())
+        note = "The map leaves out any variation unique to a brand, or explained by covariates."
+        return Summary("Market map", self.to_frame(), notes=[note])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the first two axes. A map with one axis gives each brand a row."""

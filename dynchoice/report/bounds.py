@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bounds.histories import last_purchases
+from ..bounds.histories import path_rows
 from ..bounds.model import LoyaltyBounds
 from ..bounds.results import BoundsTable, tabulate
 from ..core.arrays import latest
@@ -30,7 +30,7 @@ def _periods(events: Panel) -> int:
 
 def _largest_brands(events: Panel) -> BoundsTable:
     periods, rows = _periods(events), {}
-    bought = events.choice[last_purchases(events, periods)]
+    bought = events.choice[path_rows(events, periods, "last")]
     for j in [j for j in events.by_popularity() if j in bought][:3]:
         brand = events.alternatives[j]
         model = LoyaltyBounds(events, periods, [brand], max_variables=10_000)

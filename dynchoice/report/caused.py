@@ -18,6 +18,7 @@ from ..core.covariance import clustered_covariance
 from ..core.errors import IdentificationError, OptionError
 from ..core.inference import critical_value
 from ..core.results import Result
+from ..data.panel import last_purchase
 from ..fixed_effects.result import FixedEffectsResult
 from ..forward.demand import brand_values
 from ..forward.results import ForwardResult
@@ -78,23 +79,32 @@ def _by_simulation(fit: ChoiceResult, level: float, seed: int) -> pd.DataFrame:
     return _with_errors(*found, level)
 
 # %% ../../nbs/08_report/04_caused.ipynb #a28437d2
-def caused_in_logit(v: Floats, loyalty: float) -> tuple[Floats, Floats]:
-    """For each row of values and each last brand: the chances of a caused and of any repeat."""
+def caused_in_logit(v: Floats, before: Floats, loyalty: float) -> tuple[Floats, Floats]:
+    """From values now and at the last purchase, by last brand: chances of caused and any repeat."""
     same = np.eye(v.shape[1], dtype=bool)
-    pi, w = softmax(v[:, None] + loyalty * same, 2), softmax(np.where(same, -np.inf, v[:, None]), 2)
+    pi, w = (
+        softmax(v[:, None] + loyalty * same, 2),
+        softmax(np.where(same, -np.inf, before[:, None]), 2),
+    )
     return pi[:, same] - np.einsum("njk,nkj->nj", w, pi), pi[:, same]
 
 
 def _by_planning(fit: ForwardResult, level: float) -> pd.DataFrame:
-    trips = fit.trips
-    own, brands = (np.arange(len(trips.x)), trips.loyalty_state), trips.law.last
+    trips, panel = fit.trips, fit.trips.design.panel
+    bought = panel.bought[trips.design.rows]
+    rows, cell = trips.design.rows[bought], trips.cell[bought]
+    follows = last_purchase(panel.bought, panel.starts)[rows] == np.roll(rows, 1)
+    pairs = np.column_stack([cell, np.where(follows, np.roll(cell, 1), cell)])
+    pairs, pair = np.unique(pairs, axis=0, return_inverse=True)
+    own = np.arange(len(pairs)), trips.loyalty_state[pairs[:, 0]]
+    totals = [np.bincount(pair.ravel(), g.weights[panel.household[rows]]) for g in fit.groups]
 
     def shares(phis: list[Floats]) -> Floats:
         counts = np.zeros(3)
-        for group, phi in zip(fit.groups, phis, strict=True):
-            caused, repeat = caused_in_logit(brand_values(trips, phi), phi[trips.n_covariates])
-            bought = trips.totals(group.weights)[:, brands].sum(axis=1)
-            counts += bought @ caused[own], bought.sum(), bought @ repeat[own]
+        for total, phi in zip(totals, phis, strict=True):
+            now, before = brand_values(trips, phi)[pairs.T]
+            caused, repeat = caused_in_logit(now, before, phi[trips.n_covariates])
+            counts += total @ caused[own], total.sum(), total @ repeat[own]
         return _two_shares(counts)
 
     return _with_errors(*fit.derive(shares), level)

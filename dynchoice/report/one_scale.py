@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..bounds.histories import last_purchases
+from ..bounds.histories import path_rows
 from ..bounds.model import LoyaltyBounds
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summary
@@ -37,7 +37,7 @@ BOUNDS = "Bounds"
 def bounded_shares(events: Panel, level: float, regions: bool, seed: int) -> pd.DataFrame:
     """What the purchases allow without a logit."""
     periods, width = _periods(events), len(events.alternatives)
-    rows = last_purchases(events, periods)
+    rows = path_rows(events, periods, "last")
     paths, weights = events.choice[rows], events.weights[events.household[rows[:, 0]]]
     repeats = np.array(
         [weights @ ((paths[:, 1:] == j) & (paths[:, :-1] == j)) for j in range(width)]
@@ -127,7 +127,9 @@ def shares_section(
         notes.append("The bounds leave out sampling error. A thorough analysis adds it.")
     text = (
         "A purchase is caused if it repeats the last one, and would not have been made had that "
-        f"one gone to the household's second choice. {_comparison(table.xs(SHARES[1], level=1))}"
+        "one gone to the household's second choice. This counts the choice of brand, given a "
+        "purchase: loyalty may also make people buy more often. "
+        f"{_comparison(table.xs(SHARES[1], level=1))}"
     )
     summary = Summary("Share caused by the last purchase", shown, notes=[meaning, *notes])
     return Section(title, text, summary, partial(plot_shares, table), key="shares", numbers=table)
