@@ -61,10 +61,11 @@ def test_types_do_not_hang_on_the_level_of_prices():
     np.testing.assert_allclose(fits[0].shares, fits[1].shares, atol=0.01)
 
 
-def test_weights_reach_the_prices_of_the_second_step():
-    df = purchases(1000, 12, "ab", spread=0, outside=True)
-    prices = df.groupby("id")[["price.a", "price.b"]].transform("mean").sum(axis=1)
-    df["w"] = np.where(prices < 1.85, 30, 1)  # households who happened to meet low prices
-    fit = second_step(weeks(df, weights="w"), 1, starts=1)
-    seen = np.average(df.choice == "none", weights=df.w)
-    assert fit.counterfactual().baseline["none"] == pytest.approx(seen, abs=0.005)
+def test_weights_count_as_copies_in_the_second_step():
+    df = purchases(600, 12, "ab", outside=True)
+    df[["price.a", "price.b"]] = np.where(df[["price.a", "price.b"]] < 1, 0.75, 1.25)
+    heavy = df.groupby("id")["price.a"].transform("mean") < 1  # they happened to meet low prices
+    copies = pd.concat([df, df[heavy].assign(id=lambda d: d.id + 600)])
+    panels = weeks(df.assign(w=1 + heavy), weights="w"), weeks(copies)
+    tables = [second_step(panel, 1, starts=1).elasticities() for panel in panels]
+    np.testing.assert_allclose(*tables, atol=1e-4)

@@ -20,7 +20,8 @@ def test_wooldridge_allows_for_every_spell():
 def test_new_prices_do_not_change_known_households_tastes():
     panel = dc.Panel.from_wide(purchases(200, brands="ab"))
     fit = dc.Logit(panel, "price", initial="wooldridge").fit()
-    before, after = fit.predict(), fit.predict(panel.assign(price=panel.values("price") + [1, 0]))
+    dearer = panel.assign(price=np.add(panel.values("price"), [1, 0]))
+    before, after = fit.predict(), fit.predict(dearer)
     change = np.log(after.a / after.b) - np.log(before.a / before.b)
     np.testing.assert_allclose(change, fit.params["price"])
 
@@ -29,9 +30,7 @@ def test_posterior_intercepts_with_factors_are_against_the_base():
     panel = dc.Panel.from_wide(purchases(100, 12, loyalty=0, spread=1.5))
     fit = dc.MixedLogit(panel, "price", loyalty=None, factors=0, base="a").fit()
     b, rng = fit.params, np.random.default_rng(0)
-    tastes = [0, b["intercept[b]"], b["intercept[c]"]] + b["sd[unique]"] * rng.normal(
-        size=(10**5, 3)
-    )
+    tastes = rng.normal([0, b["intercept[b]"], b["intercept[c]"]], b["sd[unique]"], (10**5, 3))
     for i in range(5):
         rows = np.arange(*panel.offsets[i : i + 2])
         log_p = log_softmax(tastes[:, None] + b["price"] * panel.values("price")[rows], axis=2)
@@ -65,12 +64,8 @@ def test_advertising_counts_in_weeks_when_a_brand_is_not_on_offer():
     for brand in "abc":
         df[f"ad.{brand}"] = ad = pd.Series(rng.poisson(1, len(df)))
         df[f"on.{brand}"] = (df.choice == brand) | (rng.random(len(df)) < 0.6)
-        faded = (
-            (ad - ad.mean())
-            .groupby(df.id)
-            .transform(lambda x: np.convolve(x, 0.5 ** np.arange(12))[:12])
-        )
-        df[f"faded.{brand}"] = faded
+        own = (ad - ad.mean()).groupby(df.id)
+        df[f"faded.{brand}"] = own.transform(lambda x: np.convolve(x, 0.5 ** np.arange(12))[:12])
     panel = dc.Panel.from_wide(df, outside="none", available="on")
     fits = [dc.Logit(panel, f"price + {term}").fit() for term in ("stock(ad, 0.5)", "faded")]
     assert fits[0].loglik == pytest.approx(fits[1].loglik)
