@@ -57,8 +57,9 @@ def second_step(panel, types, **options):
 def test_types_do_not_hang_on_the_level_of_prices():
     df = purchases(600, 15, "ab", spread=1.5, outside=True)
     dear = df.assign(**{name: df[name] + 5 for name in ("price.a", "price.b")})
-    fits = [second_step(weeks(each), 2, starts=3) for each in (df, dear)]
-    np.testing.assert_allclose(fits[0].shares, fits[1].shares, atol=0.01)
+    for seed in range(4):
+        fits = [second_step(weeks(each), 2, starts=1, seed=seed) for each in (df, dear)]
+        np.testing.assert_allclose(fits[0].shares, fits[1].shares, atol=0.01)
 
 
 def test_weights_count_as_copies_in_the_second_step():
