@@ -222,6 +222,9 @@ def fit_types(
     notes = [f"Estimated in the second step: {', '.join(late)}."] * bool(late)
     if len(set(first.sample.owner)) < len(first.sample.owner):
         notes.append("Some records have gaps. Types depend only on the brand that opens a record.")
+    heights = np.array([height for height, _ in climbs])
+    if starts > 1 and np.sum(heights > heights.max() - 5) == 1:  # the climbs stop a little short
+        notes.append(f"Only one of {starts} starts came near this peak, so a higher may exist.")
     if type_shares(types, phi).min() < 0.005:
         notes.append("A type has almost no households. Use more starts, or fewer types.")
         warn(notes[-1])
