@@ -62,8 +62,8 @@ class Target:
         return np.asarray((histories.paths[:, first : t + 1] == self.brand).all(axis=1))
 
     def relatives(self, histories: Histories) -> list[Target]:
-        """The conditional forms of a conditional target, in every period that has such buyers."""
-        forms = [replace(self, given=given) for given in ("current", "repeat") if self.given]
+        """The conditional forms of the target, in every period that has such buyers."""
+        forms = [replace(self, given=given) for given in ("current", "repeat")]
         every = range(1, histories.periods + 1)
         forms = [
             replace(form, periods=tuple(t for t in every if form.condition(histories, t).any()))

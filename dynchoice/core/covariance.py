@@ -6,9 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['hessian_covariance', 'clustered_covariance']
+__all__ = ['hessian_covariance', 'clustered_covariance', 'effective_clusters', 'household_influence']
 
 # %% ../../nbs/00_core/06_covariance.ipynb #01630624
+from collections.abc import Callable
+
 import numpy as np
 
 from .arrays import Floats
@@ -38,3 +40,26 @@ def clustered_covariance(influence: Floats) -> Floats:
         )
     covariance: Floats = clusters / (clusters - 1) * influence.T @ influence
     return covariance
+
+# %% ../../nbs/00_core/06_covariance.ipynb #e30a8eb4
+def effective_clusters(influence: Floats) -> Floats:
+    """The effective number of households behind each parameter. NaN for one without variance."""
+    with np.errstate(invalid="ignore"):
+        shares = influence**2 / (influence**2).sum(axis=0)
+    return np.asarray(1 / (shares**2).sum(axis=0))
+
+# %% ../../nbs/00_core/06_covariance.ipynb #c7b72d24
+def household_influence(
+    scores: Floats,
+    slope: Floats,  # of their weighted sum: the Hessian, for a likelihood
+    own_slopes: Callable[[], Floats] | None,  # each household's, if the model can give them
+    weights: Floats,
+) -> tuple[Floats, bool]:
+    """Each household's influence on the estimate, and whether it is the jackknife's."""
+    size = np.sqrt(np.abs(np.diag(slope)))
+    sizes, scaled = np.outer(size, size), weights[:, None] * scores / size
+    if own_slopes is None or scores.size * len(size) > 2e7:
+        return -np.linalg.solve(slope / sizes, scaled.T).T / size, False
+    # A trace of the household stays in, in case it alone identifies some parameter.
+    others = slope - (1 - 1e-6) * weights[:, None, None] * own_slopes()
+    return -np.linalg.solve(others / sizes, scaled[..., None])[..., 0] / size, True

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['DynchoiceError', 'DataError', 'OptionError', 'IdentificationError', 'TooLargeError', 'MissingExtraError',
-           'DynchoiceWarning', 'DataWarning', 'ConvergenceWarning', 'warn', 'quoted', 'listed', 'counted',
-           'check_option', 'check_count', 'check_level']
+__all__ = ['POOLING_BIAS', 'DynchoiceError', 'DataError', 'OptionError', 'IdentificationError', 'TooLargeError',
+           'MissingExtraError', 'DynchoiceWarning', 'DataWarning', 'ConvergenceWarning', 'warn', 'quoted', 'listed',
+           'counted', 'check_option', 'check_count', 'check_level']
 
 # %% ../../nbs/00_core/00_errors.ipynb #d5e2a0f3
 import inspect
@@ -81,6 +81,9 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 # %% ../../nbs/00_core/00_errors.ipynb #bc886010
+POOLING_BIAS = "Pooling unlike brands biases loyalty: it gave 0.51 for a true 0.70 in one trial."
+
+
 def check_option(name: str, value: Any, allowed: Iterable[Any]) -> None:
     """Refuse a value that is not among the allowed ones."""
     options = list(allowed)

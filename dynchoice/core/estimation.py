@@ -17,7 +17,12 @@ from functools import partial
 import numpy as np
 
 from .arrays import Floats
-from .covariance import clustered_covariance, hessian_covariance
+from dynchoice.core.covariance import (
+    clustered_covariance,
+    effective_clusters,
+    hessian_covariance,
+    household_influence,
+)
 from dynchoice.core.errors import (
     ConvergenceWarning,
     DataError,
@@ -41,6 +46,7 @@ class Likelihood:
     scale: Floats  # each parameter's natural size
     weights: Floats
     hessian: Callable[[Floats, Floats], Floats] | None = None  # of parameters and weights
+    household_hessians: Callable[[Floats], Floats] | None = None  # for the jackknife's errors
     information: Floats | None = None  # a first guess at minus the Hessian
     report: Callable[[Floats], Floats] = np.copy
     # A model's own search, from weights and a limit on iterations, if ours does not suit it.
@@ -145,6 +151,8 @@ class Estimate:
     hessian: Floats = field(default_factory=lambda: np.empty((0, 0)))  # in theta
     influence: Floats | None = None  # of each household on the reported values
     replicates: Floats | None = None  # bootstrap values, one resample to a row
+    effective_size: float = np.inf  # in households, by their shares of the log-likelihood
+    jackknifed: bool = False  # whether the influence allows for dominant households
 
 # %% ../../nbs/00_core/08_estimation.ipynb #45a6fad8
 def _refit(likelihood: Likelihood, max_iterations: int, counts: Floats) -> Floats | None:
@@ -159,19 +167,33 @@ def _add_covariance(
     slopes = np.eye(len(found.theta))
     if likelihood.report is not np.copy:
         slopes = jacobian(likelihood.report, found.theta, 1e-6 * likelihood.scale)
-    inverse = hessian_covariance(found.hessian)
-    influence = (likelihood.evaluate(found.theta)[1] * weights[:, None]) @ inverse @ slopes.T
+    own, (values, scores) = likelihood.household_hessians, likelihood.evaluate(found.theta)
+    size = effective_clusters(np.sqrt(weights * np.abs(values)))
+    point = replace(point, effective_size=float(size))
+    influence, jackknifed = household_influence(
+        scores,
+        found.hessian,
+        None if own is None else partial(own, found.theta),
+        weights,
+    )
+    influence = influence @ slopes.T
     if options.cov == "cluster":
         covariance = clustered_covariance(influence)
     elif options.cov == "hessian":
-        covariance = slopes @ inverse @ slopes.T
+        covariance = slopes @ hessian_covariance(found.hessian) @ slopes.T
         if np.ptp(weights) > 0:
             warn("Hessian standard errors are not valid with sampling weights. Use cov='cluster'.")
     else:
         refit = partial(_refit, replace(likelihood, start=found.theta), options.max_iterations)
         replicates = options.bootstrap(refit, len(weights))
         covariance = np.atleast_2d(np.cov(replicates, rowvar=False))
-    return replace(point, covariance=covariance, influence=influence, replicates=replicates)
+    return replace(
+        point,
+        covariance=covariance,
+        influence=influence,
+        replicates=replicates,
+        jackknifed=jackknifed,
+    )
 
 # %% ../../nbs/00_core/08_estimation.ipynb #94e7e210
 def estimate(likelihood: Likelihood, options: FitOptions) -> Estimate:
@@ -180,10 +202,11 @@ def estimate(likelihood: Likelihood, options: FitOptions) -> Estimate:
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"Two parameters would be called {listed(twice)}. Rename that column.")
     found = climb(likelihood, options.max_iterations)
+    values = likelihood.report(found.theta)
     point = Estimate(
-        names=names,
-        values=likelihood.report(found.theta),
-        covariance=np.full((len(names), len(names)), np.nan),
+        names=names[: len(values)],  # any further parameters are a nuisance
+        values=values,
+        covariance=np.full((len(values), len(values)), np.nan),
         cov_type=options.cov,
         converged=found.converged,
         loglik=found.value,

@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .arrays import Floats
-from .errors import IdentificationError, listed
+from .errors import POOLING_BIAS, IdentificationError, listed
 
 # %% ../../nbs/00_core/05_optimize.ipynb #9936886d
 Objective: TypeAlias = Callable[[Floats], tuple[float, Floats]]  # value and gradient
@@ -114,7 +114,7 @@ def _refuse_flat(curvatures: Floats, axes: Floats, names: Sequence[str]) -> None
         raise IdentificationError(
             f"The data do not determine {listed(culprits)}: the likelihood is flat in that "
             "direction, or keeps rising without end because some choices are predicted perfectly. "
-            "Drop the term, pool rare brands, or use more data."
+            f"Drop the term, use more data, or pool rare brands. {POOLING_BIAS}"
         )
 
 # %% ../../nbs/00_core/05_optimize.ipynb #fd7b9e54

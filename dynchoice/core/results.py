@@ -18,7 +18,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from .errors import DynchoiceError, OptionError, listed
+from .covariance import effective_clusters
+from .errors import DynchoiceError, OptionError, listed, warn
 from .estimation import Estimate
 from .inference import Hypothesis, TestResult, critical_value, ratio_interval, wald
 from .plotting import plot_intervals
@@ -49,6 +50,53 @@ class Result(Summarised):
     n_households: int | None = None  # households that they come from
     facts: Mapping[str, Any] = field(default_factory=dict)  # further lines of the summary
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.estimate.jackknifed:
+            for caution in self._dominance():
+                warn(caution)
+
+    @property
+    def effective_households(self) -> pd.Series:
+        """The number of equally weighty households that each clustered error rests on.
+
+        Returns
+        -------
+        pandas.Series
+            By parameter. With similar households it is about a third of their number. It is NaN
+            if the fit's errors are not built from households.
+        """
+        names, influence = self.estimate.names, self.estimate.influence
+        if influence is None or self.estimate.cov_type == "hessian":
+            return pd.Series(np.nan, names, name="effective_households")
+        effective = np.minimum(effective_clusters(influence), self.estimate.effective_size)
+        return pd.Series(effective, names, name="effective_households")
+
+    def _dominance(self) -> list[str]:
+        """A caution, if a few of many households supply the variance of some estimate."""
+        effective, influence = self.effective_households, self.estimate.influence
+        clusters = 0 if influence is None else influence.any(axis=1).sum()
+        unequal = self.estimate.effective_size < min(10, clusters / 2)
+        few = effective.dropna() if unequal else effective[effective < 3]
+        if few.empty or clusters < 10:  # so few households draw a warning of their own
+            return []
+        remedy = (
+            "The jackknife's standard errors allow for that."
+            if self.estimate.jackknifed and self.estimate.cov_type == "cluster"
+            else "Such a standard error may be too small. Look for a very long record, a very "
+            "large weight or a rarely bought brand."
+        )
+        return [
+            f"A few households dominate the estimate of {listed(few.index, 4)}: their effective "
+            f"number is {few.min():.1f}. {remedy}"
+        ]
+
+    def _effective_fact(self) -> str | None:
+        effective = self.effective_households.dropna()
+        if effective.empty:
+            return None
+        least, most = (f"{n:,.0f}" for n in (effective.min(), effective.max()))
+        return least if least == most else f"{least} to {most}, by parameter"
 
     @property
     def params(self) -> pd.Series:
@@ -128,11 +176,14 @@ class Result(Summarised):
             "Households": self.n_households,
             "Log-likelihood": self.loglik,
             "Standard errors": _COV_TYPES.get(self.estimate.cov_type, self.estimate.cov_type),
+            "Effective households": self._effective_fact(),
             **self.facts,
         }
+        if self.estimate.jackknifed and self.estimate.cov_type == "cluster":
+            facts["Standard errors"] += ", jackknife"
         shown = {name: value for name, value in facts.items() if value is not None}
         if self.converged:
-            return Summary(self.title, table, shown, self.notes)
+            return Summary(self.title, table, shown, (*self.notes, *self._dominance()))
         return Summary(f"{self.title} (NOT CONVERGED)", table, shown, (NOT_CONVERGED, *self.notes))
 
     def plot(

@@ -105,12 +105,19 @@ class Summarised:
         return deliver(self.summary().to_latex(), path)
 
     def to_csv(self, path: FilePath | None = None) -> Any:
-        """Write the numbers as CSV. Without a path, return it."""
+        """Write the numbers as CSV, with any notes in a last column. Without a path, return it."""
         table = self.to_frame() if hasattr(self, "to_frame") else self.summary().table
         labels = table.index.to_frame(index=False).astype(object).to_numpy().tolist()
         head = [*(name or "" for name in table.index.names), *map(str, table.columns)]
         cells = table.astype(object).to_numpy().tolist()
-        return deliver(csv_text([head, *map(list.__add__, labels, cells)]), path)
+        lines = [head, *map(list.__add__, labels, cells)]
+        if cells and (notes := self._caveats()):
+            column = ["notes", " ".join(notes), *[""] * (len(cells) - 1)]
+            lines = [[*line, text] for line, text in zip(lines, column, strict=True)]
+        return deliver(csv_text(lines), path)
+
+    def _caveats(self) -> Sequence[str]:
+        return self.summary().notes
 
     def __repr__(self) -> str:
         return repr(self.summary())

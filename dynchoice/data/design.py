@@ -20,6 +20,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, group_offsets
 from dynchoice.core.errors import (
+    POOLING_BIAS,
     DataError,
     IdentificationError,
     OptionError,
@@ -87,7 +88,7 @@ def lay_out(panel: Panel, regressors: Regressors, rows: Ints, loyalty: str | Non
     if len(panel.alternatives) > MAX_MODEL_ALTERNATIVES:
         raise TooLargeError(
             f"A model takes at most {MAX_MODEL_ALTERNATIVES} alternatives, not "
-            f"{len(panel.alternatives):,}. Merge the small ones with panel.pool."
+            f"{len(panel.alternatives):,}. Merge the small ones with panel.pool. {POOLING_BIAS}"
         )
     check_size(len(rows), len(panel.alternatives), len(regressors.names) + 1)
     positions = np.arange(len(panel.alternatives))
@@ -184,7 +185,7 @@ def check_choices(design: Design) -> None:
         never = listed(panel.alternatives[j] for j in np.flatnonzero(counts == 0))
         raise IdentificationError(
             f"{never} is never chosen in the rows that the model explains, so no intercept fits "
-            "it. Leave it out, or merge it into another brand with panel.pool."
+            f"it. Leave it out, or merge it into another brand with panel.pool. {POOLING_BIAS}"
         )
 
 # %% ../../nbs/01_data/09_design.ipynb #bc16cf53

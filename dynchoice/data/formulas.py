@@ -10,13 +10,13 @@ __all__ = ['Formula', 'Regressors', 'bind_formula']
 
 # %% ../../nbs/01_data/08_formulas.ipynb #a732efb6
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from .summaries import lasting_spec, model_matrix
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import DataError, OptionError, listed, quoted, warn
@@ -94,7 +94,7 @@ class Regressors:
             columns = (_cell_values(panel, name, rows, cells) for name in self.names)
         else:
             frame = _cell_frame(panel, self.variables, rows, cells, self.base)
-            matrix = _model_matrix(self.spec, frame)
+            matrix = model_matrix(self.spec, frame)
             columns = (matrix[name] for name in self.names)
         for k, (name, values) in enumerate(zip(self.names, columns, strict=True)):
             if values.dtype == object:
@@ -105,20 +105,6 @@ class Regressors:
         return x
 
 # %% ../../nbs/01_data/08_formulas.ipynb #1bff7466
-def _model_matrix(formula: Any, frame: pd.DataFrame) -> Any:
-    from formulaic import ModelSpec
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    spec = formula if isinstance(formula, ModelSpec) else ModelSpec(formula, na_action="ignore")
-    try:
-        # Non-finite values are named afterwards; an unknown category must not pass as the first.
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(frame, context={})
-    except (FormulaicError, DataMismatchWarning) as error:
-        raise DataError(f"The formula could not be evaluated: {error}") from error
-
-
 _ACROSS_ROWS = re.compile(
     r"\.(shift|diff|roll|rolling|ewm|expanding|pct_change|[bf]fill|cum\w+)\s*\(|(?<![\w.])(lag|stock|reference)\s*\("
 )
@@ -184,12 +170,13 @@ def bind_formula(formula: Formula, panel: Panel, rows: Ints, base: int) -> Regre
         v for v in known if re.search(rf"(?<![\w.]){re.escape(v)}(?![\w(])", formula)
     )
     cells = panel.available[rows] & panel.is_brand
-    matrix = _model_matrix(parsed, _cell_frame(panel, variables, rows, cells, base))
+    frame = _cell_frame(panel, variables, rows, cells, base)
+    matrix = model_matrix(parsed, frame)
     redundant = _redundant_columns(panel, matrix, np.nonzero(cells)[1] == base)
     return Regressors(
         names=tuple(name for name in matrix.columns if name not in redundant),
         variables=tuple(variables),
         intercepts="Intercept" in matrix.columns,
         base=base,
-        spec=matrix.model_spec,
+        spec=lasting_spec(matrix, frame),
     )

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['repeat_weights', 'markov_tables', 'average_effects']
+__all__ = ['markov_tables', 'average_effects']
 
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #acb27d99
 import numpy as np
@@ -21,19 +21,14 @@ from .result import FixedEffectsResult
 from .sample import Sample, check_all_chosen
 from .statistics import absorbed
 
-# %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #1e680ccb
-def repeat_weights(beta: Floats) -> Floats:
-    """The weight of each triple (k, j, l) in the mean repeat probability of its middle brand."""
-    return np.exp(beta[:, None, :] - beta[:, :, None] + np.diag(beta)[:, None] - beta)
-
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #b0faa5b6
-def markov_tables(fit: FixedEffectsResult) -> Floats:
+def markov_tables(fit: FixedEffectsResult, covariates: bool = False) -> Floats:
     """Each estimated parameter's table beta(k, j). Refuses a model that is not a plain chain."""
     sample, law = fit.sample, fit.sample.law
-    if sample.slopes or sample.now.size or len(law.last) != len(law.alternatives):
-        raise OptionError(
-            "This needs a dynamic model without covariates or duration. Use fit_types."
-        )
+    myopic_with_covariates = covariates and law.outside is None and not sample.forward_looking
+    if (sample.now.size and not myopic_with_covariates) or len(law.last) != len(law.alternatives):
+        which = "covariates for forward-looking buyers" if covariates else "covariates"
+        raise OptionError(f"This needs a dynamic model without {which} or duration. Use fit_types.")
     if not sample.panel.available.all():
         raise OptionError("This needs every brand to be available throughout.")
     check_all_chosen(sample)
@@ -43,31 +38,31 @@ def markov_tables(fit: FixedEffectsResult) -> Floats:
     return law.features[..., estimated]
 
 
-def _triples(sample: Sample) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
-    """The household of each run of three choices, and the choices."""
-    middle = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches[1:] - 1)
-    choice = sample.choice
-    return sample.panel.household[sample.rows[middle]], (
-        sample.state[middle],
-        choice[middle],
-        choice[middle + 1],
+def _triples(sample: Sample, tables: Floats) -> tuple[Ints, Ints, Floats]:
+    """For each run of three choices: household, middle brand, and the weight's regressors."""
+    t = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches[1:] - 1)
+    k, j, following = sample.state[t], sample.choice[t], sample.choice[t + 1]
+    offers = (
+        sample.x[t, following] - sample.x[t, j] + sample.x[t + 1, j] - sample.x[t + 1, following]
     )
+    loyalty = tables[k, following] - tables[k, j] + tables[j, j] - tables[j, following]
+    return sample.panel.household[sample.rows[t]], j, np.hstack([offers, loyalty])
 
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #82d56372
 def average_effects(fit: FixedEffectsResult) -> Result:
     """The work of `FixedEffectsResult.average_effects`."""
-    tables, panel = markov_tables(fit), fit.sample.panel
-    household, triples = _triples(fit.sample)
+    panel = fit.sample.panel
+    household, brand, exponents = _triples(fit.sample, markov_tables(fit, covariates=True))
     n, width = panel.n_households, len(panel.alternatives)
     runs = np.bincount(household, minlength=n)
     weights = panel.weights * (runs > 0) / (panel.weights @ (runs > 0))
 
     def by_brand(values: Floats) -> Floats:
-        cells = np.bincount(household * width + triples[1], values / runs[household], n * width)
+        cells = np.bincount(household * width + brand, values / runs[household], n * width)
         return cells.reshape(n, width).astype(float)
 
     def by_household(theta: Floats) -> Floats:
-        repeat = by_brand(repeat_weights(tables @ theta)[triples])
+        repeat = by_brand(np.exp(exponents @ theta))
         effect = [repeat.sum(axis=1) - 1] if width == 2 else []
         return np.column_stack([*effect, repeat, repeat - by_brand(np.ones(len(household)))])
 

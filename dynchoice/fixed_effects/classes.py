@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Floats, Ints, Values, distinct_rows, group_sums
-from ..core.errors import TooLargeError
+from ..core.errors import POOLING_BIAS, TooLargeError
 from ..dynamics.laws import Law
 from .sample import Sample
 from .statistics import nuisance_counts
@@ -117,7 +117,7 @@ def _graph(sample: Sample, max_length: int | None) -> tuple[Sample, list[Layer]]
         if max_length or length <= 3:
             raise TooLargeError(
                 f"Sub-histories of {length} choices have too many orderings. Lower max_length or "
-                "max_duration, or pool brands."
+                f"max_duration, or pool brands. {POOLING_BIAS}"
             )
         length = max(2 * length // 3, 3)
 

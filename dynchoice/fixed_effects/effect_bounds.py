@@ -21,6 +21,7 @@ from scipy.special import betaincinv, softmax
 
 from ..core.arrays import Floats, Ints
 from dynchoice.core.errors import (
+    POOLING_BIAS,
     DynchoiceError,
     IdentificationError,
     OptionError,
@@ -77,7 +78,9 @@ def _taste_grid(n_alternatives: int, grid: int | None, n_histories: int) -> Floa
     grid = {2: 401, 3: 41}.get(n_alternatives, 13) if grid is None else grid
     check_count("grid", grid, least=3)
     if grid ** (n_alternatives - 1) * n_histories > 2e7:
-        raise TooLargeError("The program is too large. Lower periods or grid, or pool brands.")
+        raise TooLargeError(
+            f"The program is too large. Lower periods or grid, or pool brands. {POOLING_BIAS}"
+        )
     points = np.sinh(np.linspace(-3, 3, grid))
     return np.array(list(product([0.0], *[points] * (n_alternatives - 1))))
 

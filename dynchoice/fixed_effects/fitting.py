@@ -6,12 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['uses_swaps', 'Conditional', 'condition']
+__all__ = ['uses_swaps', 'never_identified', 'estimable', 'check_settings', 'Basis', 'condition']
 
 # %% ../../nbs/03_fixed_effects/07_fitting.ipynb #16a787ea
 import numbers
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,9 +35,11 @@ def uses_swaps(sample: Sample) -> bool:
     return bool(sample.slopes or sample.now.size) and not static_binary
 
 
-def _terms(sample: Sample, bandwidth: float | None, max_length: int | None) -> Terms:
+def _terms(
+    sample: Sample, bandwidth: float | None, max_length: int | None, corrected: bool
+) -> Terms:
     if uses_swaps(sample):
-        return SwapTerms(sample, bandwidth or 0.0, max_length)
+        return SwapTerms(sample, bandwidth or 0.0, max_length, corrected)
     if sample.slopes:
         if max_length is not None:
             raise OptionError("max_length does not apply to the static binary model.")
@@ -49,11 +53,14 @@ def _terms(sample: Sample, bandwidth: float | None, max_length: int | None) -> T
     return terms
 
 
-def _bandwidth(sample: Sample, bandwidth: float | None) -> float | None:
+def _bandwidth(sample: Sample, bandwidth: float | None, corrected: bool | None) -> float | None:
     if not sample.now.size:
-        if bandwidth is not None:
-            raise OptionError("bandwidth applies only to a dynamic model with covariates.")
+        if bandwidth is not None or corrected is not None:
+            name = "corrected" if bandwidth is None else "bandwidth"
+            raise OptionError(f"{name} applies only to a dynamic model with covariates.")
         return None
+    if corrected is False and bandwidth is None:
+        raise OptionError("The default bandwidth needs the correction. Give a bandwidth.")
     if bandwidth is not None and not (isinstance(bandwidth, numbers.Real) and bandwidth >= 0):
         raise OptionError(f"bandwidth must be 0, for exact matching, or more, not {bandwidth!r}.")
     return default_bandwidth(sample) if bandwidth is None else float(bandwidth)
@@ -73,16 +80,25 @@ def _identified_combinations(information: Floats, names: list[str]) -> list[str]
     ]
 
 
-def _never_identified(sample: Sample) -> list[str]:
+def never_identified(sample: Sample) -> list[str]:
+    """The parameters that the fixed effects absorb. Refuses a model with no others."""
     gone = np.append(
         np.zeros(len(sample.slopes), dtype=bool), absorbed(sample.law, sample.forward_looking)
     )
     flags = [*gone, *(gone[k] for k, _ in sample.interactions.values())]
-    return [name for name, flag in zip(sample.names, flags, strict=True) if flag]
+    never = [name for name, flag in zip(sample.names, flags, strict=True) if flag]
+    if all(flags):
+        raise IdentificationError(
+            f"The fixed effects absorb {listed(never)} in a panel of any length."
+        )
+    return never
 
 # %% ../../nbs/03_fixed_effects/07_fitting.ipynb #998ffaba
-def _estimable(sample: Sample, information: Floats, never: list[str]) -> Ints:
+def estimable(sample: Sample, information: Floats, never: list[str]) -> tuple[Ints, list[str]]:
+    """The positions of the parameters that these data identify, and notes on the others."""
     names = sample.names
+    if not information.any():
+        raise IdentificationError(_nothing_to_compare(sample))
     units = np.append(
         np.abs(sample.x).max(axis=(0, 1)), np.abs(sample.law.features).max(axis=(0, 1))
     )
@@ -93,7 +109,7 @@ def _estimable(sample: Sample, information: Floats, never: list[str]) -> Ints:
     if silent := [name for name, moves in zip(sample.slopes, varies, strict=False) if not moves]:
         raise IdentificationError(
             f"{listed(silent)} is absorbed by the fixed effects: it does not change between the "
-            "periods that can be compared. Drop it, or widen the bandwidth."
+            "periods that can be compared. Drop it, or widen any bandwidth that you gave."
         )
     kept = np.flatnonzero(varies & ~np.isin(names, never))
     if lacking := [name for k, name in enumerate(names) if k not in kept and name not in never]:
@@ -105,7 +121,19 @@ def _estimable(sample: Sample, information: Floats, never: list[str]) -> Ints:
             "only: "
             f"{'; '.join(_identified_combinations(block, kept_names))}. Use fewer parameters."
         )
-    return kept
+    left_out = {
+        "Not identified in this model, and left out": never,
+        "Not identified by these data, and left out": lacking,
+    }
+    return kept, [f"{why}: {', '.join(each)}." for why, each in left_out.items() if each]
+
+
+def _nothing_to_compare(sample: Sample) -> str:
+    return (
+        f"No history can be reordered in a way that bears on {listed(sample.names)}. That takes "
+        "at least four choices in a row with a switch between the inner ones, and more with "
+        "duration dependence (see dc.identify)."
+    )
 
 # %% ../../nbs/03_fixed_effects/07_fitting.ipynb #0c26fe10
 def _evaluate(terms: Terms, embed: Floats, theta: Floats) -> tuple[Floats, Floats]:
@@ -117,66 +145,71 @@ def _hessian(terms: Terms, embed: Floats, theta: Floats, weights: Floats) -> Flo
     return embed.T @ terms.hessian(embed @ theta, weights) @ embed
 
 
-def _refuse_empty(sample: Sample, terms: Terms, bandwidth: float | None) -> None:
-    if not terms.informative.any():
-        matching = " No two periods may match closely enough: widen the bandwidth." * (
-            bandwidth is not None
-        )
-        raise IdentificationError(
-            f"No history can be reordered in a way that bears on {listed(sample.names)}. That "
-            "takes "
-            "at least four choices in a row with a switch between the inner ones, and more with "
-            f"duration dependence (see dc.identify).{matching}"
+def _household_hessians(terms: SwapTerms, embed: Floats, theta: Floats) -> Floats:
+    return embed.T @ terms.household_hessians(embed @ theta) @ embed
+
+
+def check_settings(max_length: int | None, options: FitOptions, composite: bool) -> None:
+    """Refuse options that cannot be honoured."""
+    if max_length is not None:
+        check_count("max_length", max_length, least=2)
+    if options.cov == "hessian" and composite:
+        raise OptionError(
+            "This fit uses moments or a composite likelihood, so cov='hessian' would be wrong."
         )
 
 # %% ../../nbs/03_fixed_effects/07_fitting.ipynb #9d3afea7
-@dataclass(frozen=True, eq=False)
-class Conditional:
-    """A conditional likelihood of the identified parameters, and what it rests on."""
+class Basis(NamedTuple):
+    """What an estimate rests on."""
 
-    likelihood: Likelihood
     informative_households: int
     comparisons: int
     bandwidth: float | None
     notes: tuple[str, ...]
+    corrected: bool = False  # for the mismatch
+
+
+def _likelihood(sample: Sample, terms: Terms, corrected: bool) -> tuple[Likelihood, list[str]]:
+    size, weights = len(sample.names), sample.panel.weights
+    width = terms.delta.shape[1] if isinstance(terms, SwapTerms) else size
+    information = -terms.hessian(np.zeros(width), weights)
+    kept, notes = estimable(sample, information[:size, :size], never_identified(sample))
+    embed = np.eye(width)[:, [*kept, *range(size, width)]]
+    scale = np.sqrt(terms.informative.sum() / np.diag(information)[kept]) / 2
+    likelihood = Likelihood(
+        names=(*(sample.names[k] for k in kept), *(f"mismatch {k}" for k in range(width - size))),
+        evaluate=partial(_evaluate, terms, embed),
+        hessian=partial(_hessian, terms, embed),
+        start=np.zeros(embed.shape[1]),
+        scale=np.append(scale, np.ones(width - size)),
+        weights=weights,
+    )
+    if corrected and isinstance(terms, SwapTerms):
+        likelihood = replace(
+            likelihood,
+            household_hessians=partial(_household_hessians, terms, embed),
+            report=itemgetter(slice(len(kept))),
+        )
+    return likelihood, notes
 
 
 def condition(
-    sample: Sample, bandwidth: float | None, max_length: int | None, options: FitOptions
-) -> Conditional:
+    sample: Sample,
+    bandwidth: float | None,
+    max_length: int | None,
+    options: FitOptions,
+    corrected: bool | None = None,  # by default, unless a bandwidth is given
+) -> tuple[Likelihood, Basis]:
     """Build the likelihood that a fixed-effects model maximises."""
-    if max_length is not None:
-        check_count("max_length", max_length, least=2)
-    if options.cov == "hessian" and uses_swaps(sample):
-        raise OptionError(
-            "With covariates the likelihood is composite, so cov='hessian' would be wrong."
-        )
-    bandwidth, never = _bandwidth(sample, bandwidth), _never_identified(sample)
-    if len(never) == len(sample.names):
-        raise IdentificationError(
-            f"The fixed effects absorb {listed(never)} in a panel of any length."
-        )
-    terms, weights = _terms(sample, bandwidth, max_length), sample.panel.weights
-    _refuse_empty(sample, terms, bandwidth)
-    information = -terms.hessian(np.zeros(len(sample.names)), weights)
-    kept, comparisons = _estimable(sample, information, never), int(terms.informative.sum())
-    embed = np.eye(len(sample.names))[:, kept]
-    likelihood = Likelihood(
-        names=tuple(sample.names[k] for k in kept),
-        evaluate=partial(_evaluate, terms, embed),
-        hessian=partial(_hessian, terms, embed),
-        start=np.zeros(len(kept)),
-        scale=np.sqrt(comparisons / np.diag(information)[kept]) / 2,
-        weights=weights,
-    )
-    left_out = {
-        "Not identified in this model, and left out": never,
-        "Not identified by these data, and left out": [
-            n for n in sample.names if n not in (*never, *likelihood.names)
-        ],
-    }
-    notes = [f"{why}: {', '.join(names)}." for why, names in left_out.items() if names]
+    check_settings(max_length, options, uses_swaps(sample))
+    never_identified(sample)  # refuse a hopeless model before the work
+    chosen = _bandwidth(sample, bandwidth, corrected)
+    corrected = chosen is not None and (bandwidth is None if corrected is None else corrected)
+    terms = _terms(sample, chosen, max_length, corrected)
+    if not terms.informative.any():
+        advice = "" if chosen is None else " No two periods may match: widen the bandwidth."
+        raise IdentificationError(_nothing_to_compare(sample) + advice)
+    likelihood, notes = _likelihood(sample, terms, corrected)
     households = len(np.unique(terms.owner[terms.informative]))
-    return Conditional(
-        likelihood, households, comparisons, bandwidth, (*sample.notes, *terms.notes, *notes)
-    )
+    all_notes = (*sample.notes, *terms.notes, *notes)
+    return likelihood, Basis(households, int(terms.informative.sum()), chosen, all_notes, corrected)

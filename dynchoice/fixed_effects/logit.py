@@ -10,11 +10,12 @@ __all__ = ['FixedEffectsLogit']
 
 # %% ../../nbs/03_fixed_effects/10_logit.ipynb #e532859e
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Ints
+from ..core.arrays import Bools, Floats, Ints, group_sums
 from ..core.errors import IdentificationError, OptionError, check_option
 from ..data.design import find_base
 from ..data.formulas import Formula, bind_formula
@@ -25,21 +26,37 @@ from .sample import Sample, constant_choice_sets, usable
 from .swaps import spread
 
 # %% ../../nbs/03_fixed_effects/10_logit.ipynb #0d1a6555
-def _with_covariates(sample: Sample, formula: Formula, base: Any) -> Sample:
+def _absorbed(sample: Sample, x: Floats) -> Bools:
+    """The covariates whose differences between brands never change within a household."""
+    offered, household = sample.panel.available[sample.rows], sample.panel.household[sample.rows]
+    offsets, left = sample.by_household(household), x * offered[..., None]
+    # Sweep out an effect for each occasion and one for each household and brand.
+    for _ in range(1 if offered.all() else 200):
+        left -= offered[..., None] * (left.sum(axis=1) / offered.sum(axis=1)[:, None])[:, None]
+        means = group_sums(left, offsets) / np.maximum(group_sums(offered, offsets), 1)[..., None]
+        left -= offered[..., None] * means[household]
+    return np.asarray(np.abs(left).max(axis=(0, 1)) <= 1e-7 * np.abs(x).max(axis=(0, 1)))
+
+
+def _with_covariates(sample: Sample, formula: Formula, base: Any, drop_absorbed: bool) -> Sample:
     panel, rows = sample.panel, sample.rows
     regressors = bind_formula(formula, panel, rows, find_base(panel, base))
-    if not regressors.names:
+    x, names = regressors.evaluate(panel, rows), regressors.names
+    if drop_absorbed and names and (gone := _absorbed(sample, x)).any():
+        note = f"Absorbed by the fixed effects, and left out: {', '.join(compress(names, gone))}."
+        sample = replace(sample, notes=(*sample.notes, note))
+        x, names = x[..., ~gone], tuple(compress(names, ~gone))
+    if not names:
         return sample
-    x = regressors.evaluate(panel, rows)
     if len(sample.law.last) == 1:
-        return replace(sample, slopes=regressors.names, x=x)
+        return replace(sample, slopes=names, x=x)
     offered = panel.available[rows, :, None]
     relative = (x - x.sum(axis=1, keepdims=True) / offered.sum(axis=1, keepdims=True)) * offered
     now = (relative / spread(sample, relative)).reshape(len(rows), -1)
     if not sample.forward_looking:
-        return replace(sample, slopes=regressors.names, x=x, now=now)
+        return replace(sample, slopes=names, x=x, now=now)
     note = (
-        f"Matched on, but not estimated: {', '.join(regressors.names)}. With forward-looking "
+        f"Matched on, but not estimated: {', '.join(names)}. With forward-looking "
         "buyers, FixedEffectsDemand can estimate a price coefficient."
     )
     ahead = (x / spread(sample, x)).reshape(len(rows), -1)
@@ -96,22 +113,26 @@ class FixedEffectsLogit(FixedEffectsModel):
         forward_looking: bool = False,
         max_duration: int | None = None,  # the cap on duration dependence; None for no dependence
         base: Any = None,  # an alternative without duration dependence
+        drop_absorbed: bool = False,  # leave out covariates that the fixed effects absorb
     ) -> None:
         check_panel(panel)
         check_option("forward_looking", forward_looking, [False, True])
+        check_option("drop_absorbed", drop_absorbed, [False, True])
         self._panel, self._formula, self._base = panel, formula, base
+        self._drop_absorbed = drop_absorbed
         self._loyalty, self._max_duration = loyalty, max_duration
         self._sample = self._build(max_duration, forward_looking)
 
     def _build(self, max_duration: int | None, forward_looking: bool) -> Sample:
-        panel, formula = self._panel, self._formula
-        if self._loyalty is None and max_duration is None:
-            sample = _static_sample(panel)
-        else:
-            sample = _dynamic_sample(
-                panel, bool(formula), self._loyalty, max_duration, self._base, forward_looking
-            )
-        sample = _with_covariates(sample, formula, self._base)
+        static = self._loyalty is None and max_duration is None
+        model = (self._loyalty, max_duration, self._base, forward_looking)
+        plain = (
+            _static_sample(self._panel) if static else _dynamic_sample(self._panel, True, *model)
+        )
+        sample = _with_covariates(plain, self._formula, self._base, self._drop_absorbed)
+        if not (static or sample.now.size):  # the exact likelihood needs one choice set a stretch
+            exact = _dynamic_sample(self._panel, False, *model)
+            sample = replace(exact, notes=(*exact.notes, *sample.notes[len(plain.notes) :]))
         if not sample.names:
             raise OptionError("The model has no parameters.")
         return sample

@@ -27,7 +27,7 @@ from ..core.plotting import plain, series_style, styled_axes
 from ..core.results import Result
 from ..core.summary import Summarised, Summary
 from .fitting import condition
-from .result import FixedEffectsResult, fit_sample
+from .result import FixedEffectsResult, Method, fit_sample
 from .sample import Sample
 from .swaps import default_bandwidth
 
@@ -146,12 +146,14 @@ class FixedEffectsModel:
         return other
 
     def _likelihood(self) -> Likelihood:
-        return condition(self._sample, None, None, FitOptions()).likelihood
+        return condition(self._sample, None, None, FitOptions())[0]
 
     def fit(
         self,
         *,
+        method: Method | None = None,
         bandwidth: float | None = None,  # with covariates; 0 for exact matching
+        corrected: bool | None = None,
         max_length: int | None = None,  # of sub-histories; by default as long as is practical
         cov: str = "cluster",
         resamples: int | None = None,
@@ -160,22 +162,54 @@ class FixedEffectsModel:
         max_iterations: int = 500,
         progress: bool = True,
     ) -> FixedEffectsResult:
-        """Estimate by conditional maximum likelihood."""
+        """Estimate the model without estimating any household's tastes.
+
+        Parameters
+        ----------
+        method : {"moments", "matching"}, optional
+            How covariates are dealt with. The moments need myopic buyers and no duration
+            dependence. Where they apply they are the default, unless `bandwidth`, `corrected` or
+            `max_length` is given. Without covariates, matching is the exact conditional likelihood.
+        bandwidth : float, optional
+            How far apart matched covariates may be, in within-household standard deviations.
+        corrected : bool, optional
+            Whether matching corrects for the remaining mismatch, weights records by their length
+            and uses jackknife standard errors. By default it does, unless `bandwidth` is given.
+        max_length : int, optional
+            The longest stretch of a history within which choices are compared.
+        cov : {"cluster", "bootstrap", "hessian"}
+            The kind of standard error. "hessian" needs an exact likelihood.
+        resamples, seed, n_jobs, progress
+            The bootstrap's size, its seed, its worker processes, and whether it shows a bar.
+        max_iterations : int
+            The limit of the search.
+
+        Returns
+        -------
+        FixedEffectsResult
+        """
         options = FitOptions(cov, resamples, seed, n_jobs, max_iterations, progress)
-        return fit_sample(self._title, self._sample, bandwidth, max_length, options)
+        return fit_sample(
+            self._title, self._sample, bandwidth, max_length, options, method, corrected
+        )
 
     def sensitivity(
-        self, bandwidths: Sequence[float] | None = None, *, max_length: int | None = None
+        self,
+        bandwidths: Sequence[float] | None = None,
+        *,
+        max_length: int | None = None,
+        corrected: bool | None = None,  # by default, unless bandwidths are given
     ) -> Sensitivity:
         """Fit at several bandwidths; by default, from half to three times the default one."""
         if not self._sample.now.size:
             raise OptionError("Only a dynamic model with covariates has a bandwidth.")
         default, fits, notes = default_bandwidth(self._sample), {}, []
+        corrected = bandwidths is None if corrected is None else corrected
         for h in sorted(
             default * np.array([0.5, 0.7, 1, 1.4, 2, 3]) if bandwidths is None else bandwidths
         ):
             try:
-                fits[float(h)] = self.fit(bandwidth=h, max_length=max_length)
+                fits[float(h)] = self.fit(bandwidth=h, corrected=corrected, max_length=max_length)
             except IdentificationError as error:
                 notes.append(f"At bandwidth {h:.3g}: {error}")
         if not fits:
@@ -203,6 +237,7 @@ class FixedEffectsModel:
         """Hausman's test that buyers are myopic."""
         models = (self._variant(self._max_duration, forward) for forward in (False, True))
         myopic, forward = (
-            model.fit(bandwidth=bandwidth, max_length=max_length) for model in models
+            model.fit(method="matching", bandwidth=bandwidth, max_length=max_length)
+            for model in models
         )
         return hausman(myopic, forward, "buyers are myopic")

@@ -33,7 +33,7 @@ def _classes(sample: Sample) -> Ints:
     if work.max() > 1e11:
         raise TooLargeError(
             f"A history of {classes[work.argmax()].sum():,} purchases is too long to count "
-            "exactly. Fit with max_length=2000, or pool brands."
+            "exactly. Fit with max_length=2000."
         )
     return classes
 

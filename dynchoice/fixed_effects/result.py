@@ -6,17 +6,19 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FixedEffectsResult', 'fit_sample']
+__all__ = ['Method', 'FixedEffectsResult', 'choose_method', 'fit_sample']
 
 # %% ../../nbs/03_fixed_effects/08_result.ipynb #f256f8e0
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from .moment_fit import solve_moments, why_not_moments
 
-from ..core.estimation import FitOptions, estimate
+from ..core.errors import OptionError, check_option
+from ..core.estimation import Estimate, FitOptions, estimate
 from ..core.results import Result
-from .fitting import condition, uses_swaps
+from .fitting import Basis, condition, uses_swaps
 from .sample import Sample
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/03_fixed_effects/08_result.ipynb #c56fd030
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FixedEffectsResult(Result):
-    """A fit by conditional likelihood."""
+    """A fit that leaves each household's tastes unrestricted."""
 
     sample: Sample
     informative_households: int
@@ -74,13 +76,46 @@ class FixedEffectsResult(Result):
         return fit_types(self, types, discount, regimes, starts, seed, n_jobs, progress)
 
 # %% ../../nbs/03_fixed_effects/08_result.ipynb #d33dbb52
+Method = Literal["moments", "matching"]
+
+
+def choose_method(sample: Sample, method: Method | None, matching_options: bool) -> Method:
+    """The method asked for, or else the one that suits the model and the other options."""
+    check_option("method", method, [None, "moments", "matching"])
+    if method is not None:
+        return method
+    suits_moments = sample.slopes and why_not_moments(sample) is None
+    return "moments" if suits_moments and not matching_options else "matching"
+
+
 def fit_sample(
-    title: str, sample: Sample, bandwidth: float | None, max_length: int | None, options: FitOptions
+    title: str,
+    sample: Sample,
+    bandwidth: float | None,
+    max_length: int | None,
+    options: FitOptions,
+    method: Method | None = None,
+    corrected: bool | None = None,
 ) -> FixedEffectsResult:
-    """Estimate by conditional maximum likelihood."""
-    built = condition(sample, bandwidth, max_length, options)
+    """Estimate by the moments, or by conditional maximum likelihood."""
+    check_option("corrected", corrected, [None, False, True])
+    matches = bandwidth is not None or corrected is not None
+    if choose_method(sample, method, matches or max_length is not None) == "moments":
+        if matches:
+            raise OptionError("bandwidth and corrected apply only with method='matching'.")
+        found, basis = solve_moments(sample, max_length, options)
+        return _result(title, sample, found, basis, {"Method": "moments, with no matching"})
+    likelihood, basis = condition(sample, bandwidth, max_length, options, corrected)
+    kind = "composite, over swaps" if uses_swaps(sample) else "exact conditional"
+    facts = {"Likelihood": f"{kind}, corrected for the mismatch" if basis.corrected else kind}
+    return _result(title, sample, estimate(likelihood, options), basis, facts)
+
+
+def _result(
+    title: str, sample: Sample, found: Estimate, built: Basis, method: dict[str, str]
+) -> FixedEffectsResult:
     facts = {
-        "Likelihood": "composite, over swaps" if uses_swaps(sample) else "exact conditional",
+        **method,
         "Buyers": "forward-looking" if sample.forward_looking else "myopic",
         "Bandwidth": built.bandwidth,
         "Informative households": built.informative_households,
@@ -90,7 +125,7 @@ def fit_sample(
     }
     return FixedEffectsResult(
         title=title,
-        estimate=estimate(built.likelihood, options),
+        estimate=found,
         nobs=len(sample.rows),
         n_households=len(np.unique(sample.owner)),
         facts=facts,

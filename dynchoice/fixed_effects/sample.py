@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, group_offsets
-from ..core.errors import IdentificationError, OptionError, listed
+from ..core.errors import POOLING_BIAS, IdentificationError, OptionError, listed
 from ..data.panel import Panel
 from ..dynamics.laws import Law, known_states
 
@@ -91,7 +91,7 @@ def check_all_chosen(sample: Sample) -> None:
     if never := [a for a, n in zip(sample.law.alternatives, chosen, strict=True) if not n]:
         raise IdentificationError(
             f"Nobody chooses {listed(never)} in the rows of the fit, so tastes for it are not "
-            "identified. Leave it out of the panel, or pool it with another brand."
+            f"identified. Leave it out of the panel, or pool it with another brand. {POOLING_BIAS}"
         )
 
 # %% ../../nbs/03_fixed_effects/02_sample.ipynb #10850d26

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['find_swaps', 'SwapTerms', 'spread', 'default_bandwidth']
+__all__ = ['MISMATCH_PENALTY', 'mismatch_tables', 'find_swaps', 'SwapTerms', 'spread', 'default_bandwidth']
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #c39f9dd9
 from typing import NamedTuple
@@ -33,6 +33,10 @@ class _Tables(NamedTuple):
     ahead: Floats
     forward_looking: bool
     fixed_rows: int  # at the end of a stretch
+    last: Ints  # each state's brand
+    duration: Ints
+    own_offers: Floats  # rows by alternatives by columns, which the correction uses
+    duration_offers: Floats  # likewise
 
 
 @kernel
@@ -53,7 +57,7 @@ def _follow(d: _Tables, t: int, u: int, end: int, apart: Ints, tastes: Ints, del
             delta[n_slopes + k] += d.features[state, y, k] - d.features[other, swapped, k]
         state, other = d.next[state, y], d.next[other, swapped]
         if state != other:
-            apart[n, 0], apart[n, 1], apart[n, 2] = row, state, other
+            apart[n, 0], apart[n, 1], apart[n, 2], apart[n, 3] = row, state, other, 0
             n, row = n + 1, row + 1
         elif row < u:  # the histories agree again until the second choice
             row, other = u, d.state[u]
@@ -80,11 +84,12 @@ def _squared_distance(d: _Tables, apart: Ints, n: int, end: int) -> float:
     worst = 0.0
     for i in range(n):
         j = 0
-        while j < n and apart[j, 2] != apart[i, 1]:
+        while j < n and (apart[j, 3] or apart[j, 2] != apart[i, 1]):
             j += 1
         if j == n:
             return np.inf
-        t, u, apart[j, 2] = apart[i, 0], apart[j, 0], -1
+        t, u = apart[i, 0], apart[j, 0]
+        apart[j, 3] = 1  # this period now has its partner
         if d.choice_set[t + 1] != d.choice_set[u + 1] or (
             d.forward_looking and d.choice_set[t] != d.choice_set[u]
         ):
@@ -93,6 +98,36 @@ def _squared_distance(d: _Tables, apart: Ints, n: int, end: int) -> float:
             worst, _gap(d.now, t + 1, u + 1), _gap(d.ahead, t, u), _gap(d.ahead, t + 1, u + 1)
         )
     return worst
+
+# %% ../../nbs/03_fixed_effects/06_swaps.ipynb #4c54aaa7
+def mismatch_tables(sample: Sample) -> tuple[Floats, Floats]:
+    """What is matched after each row, by alternative: alone, and to be multiplied by a duration."""
+    law, rows, brands = sample.law, len(sample.rows), sample.panel.is_brand
+    now, ahead = (table.reshape(rows, brands.sum(), -1) for table in (sample.now, sample.ahead))
+    matched = np.dstack([np.roll(now, -1, axis=0), ahead, np.roll(ahead, -1, axis=0)])
+    own = np.zeros((rows, len(brands), matched.shape[2]))
+    own[:, brands] = matched
+    if law.duration.max() == 1:
+        return own, own[..., :0]
+    if law.outside is None:
+        return own, own
+    # A long wait makes any purchase likelier, so every brand's offer matters.
+    return own, np.broadcast_to(matched.mean(axis=1, keepdims=True), own.shape)
+
+
+@kernel
+def _mismatch(d: _Tables, apart: Ints, n: int, end: int, out: Floats) -> None:
+    width = d.own_offers.shape[2]
+    out[:] = 0.0
+    for i in range(n):
+        row = apart[i, 0]
+        for sign, state in ((1.0, apart[i, 1]), (-1.0, apart[i, 2])):
+            for k in range(len(out) if row < end - 1 else 0):
+                if k < width:
+                    out[k] += sign * d.own_offers[row, d.last[state], k]
+                else:
+                    offer = d.duration_offers[row, d.last[state], k - width]
+                    out[k] += sign * offer * np.log(d.duration[state])
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #74c4317a
 @kernel
@@ -107,11 +142,12 @@ def _scan(
     out: Floats,
 ) -> None:
     """Count each stretch's swaps into `slots`, or, given room in `out`, store them from there."""
-    tastes, delta = np.zeros(d.next.shape[1], np.int64), np.empty(out.shape[1] - 1)
+    tastes = np.zeros(d.next.shape[1], np.int64)
+    delta = np.empty(d.x.shape[2] + d.features.shape[2])
     reach = bandwidth**2 + 1e-20  # an exact match may differ by rounding
     for stretch in range(first, stop):
         begin, end, slot = stretches[stretch], stretches[stretch + 1], slots[stretch]
-        apart = np.empty((end - begin, 3), np.int64)
+        apart = np.empty((end - begin, 4), np.int64)
         for t in range(begin, end):
             for u in range(t + 1, min(t + span, end - d.fixed_rows)):
                 a, b = d.choice[t], d.choice[u]
@@ -124,24 +160,34 @@ def _scan(
                     differs = differs or delta[k] != 0.0
                 squared = _squared_distance(d, apart, n, end) if balanced and differs else np.inf
                 if squared < reach:
-                    for k in range(out.shape[1] if len(out) else 0):
-                        out[slot, k] = delta[k - 1] if k else 1.0 - squared / reach
+                    if len(out):
+                        out[slot, 0] = 1.0 - squared / reach
+                        for k in range(len(delta)):
+                            out[slot, 1 + k] = delta[k]
+                        _mismatch(d, apart, n, end, out[slot, 1 + len(delta) :])
                     slot += 1
         if not len(out):
             slots[stretch] = slot
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #804e1d22
 def find_swaps(
-    sample: Sample, bandwidth: float, max_length: int | None
+    sample: Sample, bandwidth: float, max_length: int | None, corrected: bool = False
 ) -> tuple[Floats, Ints, int]:
-    """A row of weight and difference for each swap, each stretch's count of them, and the span."""
+    """Each swap's weight, difference and mismatch; each stretch's count of swaps; the span."""
     law, available = sample.law, sample.panel.available[sample.rows]
     arrays = [law.next, law.taste, law.features, sample.choice, sample.state, available]
     arrays += [distinct_rows(available)[1], sample.x, sample.now, sample.ahead]
+    gaps = mismatch_tables(sample) if corrected else [np.empty((0, 0, 0))] * 2
     d = _Tables._make(
-        [*map(np.ascontiguousarray, arrays), sample.forward_looking, int(law.outside is not None)]
+        [
+            *map(np.ascontiguousarray, arrays),
+            sample.forward_looking,
+            int(law.outside is not None),
+            *map(np.ascontiguousarray, [law.last, law.duration, *gaps]),
+        ]
     )
-    lengths, width = np.diff(sample.stretches), 1 + len(sample.slopes) + len(law.names)
+    lengths = np.diff(sample.stretches)
+    width = 1 + len(sample.slopes) + len(law.names) + sum(table.shape[2] for table in gaps)
     span = min(max_length or len(sample.rows), int(lengths.max()))
     while not max_length and span > 3 and lengths @ np.minimum(lengths, span) > 2e9:
         span = 2 * span // 3
@@ -155,7 +201,7 @@ def find_swaps(
 
     while True:
         scan(counts := np.zeros(len(lengths), np.int64), 0)
-        if 8 * counts.sum() * (1 + len(sample.names)) <= 1e9:
+        if 8 * counts.sum() * (width + len(sample.interactions)) <= 1e9:
             return scan(np.cumsum(counts) - counts, int(counts.sum())), counts, span
         if max_length or span <= 2:
             raise TooLargeError(
@@ -164,54 +210,88 @@ def find_swaps(
         span = 2 * span // 3
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #136f2ba5
+MISMATCH_PENALTY = 1e-4
+
+
 class SwapTerms:
     """The weighted sum of the swaps' log-probabilities."""
 
-    def __init__(self, sample: Sample, bandwidth: float, max_length: int | None) -> None:
-        table, counts, span = find_swaps(sample, float(bandwidth), max_length)
-        self.owner, self.informative = (
-            np.repeat(sample.owner, counts),
-            np.ones(len(table), dtype=bool),
-        )
-        self.weight, self.delta = table[:, 0], table[:, 1:]
-        if sample.interactions:
-            extra = [self.delta[:, k] * by[self.owner] for k, by in sample.interactions.values()]
-            self.delta = np.column_stack([self.delta, *extra])
+    def __init__(
+        self, sample: Sample, bandwidth: float, max_length: int | None, corrected: bool = False
+    ) -> None:
+        table, counts, span = find_swaps(sample, float(bandwidth), max_length, corrected)
+        self.owner = np.repeat(sample.owner, counts)
+        self.informative = np.ones(len(table), dtype=bool)
         self.households = sample.by_household(self.owner)
-        shortened = span < np.diff(sample.stretches).max()
-        self.notes: tuple[str, ...] = (
-            f"Choices were swapped only within sub-histories of {span}.",
-        ) * bool(shortened)
+        self.weight = table[:, 0]
+        if corrected:
+            partners = np.minimum(np.diff(sample.stretches), 2 * span)
+            self.weight = self.weight * np.repeat(partners.mean() / partners, counts)
+        shared, mismatch = np.split(table[:, 1:], [len(sample.slopes) + len(sample.law.names)], 1)
+        varying = [shared[:, k] * by[self.owner] for k, by in sample.interactions.values()]
+        self.delta = np.column_stack([shared, *varying, mismatch])
+        self.penalty = np.repeat([0.0, MISMATCH_PENALTY], [len(sample.names), mismatch.shape[1]])
+        self.household_weight = group_sums(self.weight, self.households)
+        self.notes: tuple[str, ...] = ()
+        if span < np.diff(sample.stretches).max():
+            self.notes = (f"Choices were swapped only within sub-histories of {span}.",)
 
     def evaluate(self, theta: Floats) -> tuple[Floats, Floats]:
         index = self.delta @ theta
         surprise = self.weight * expit(-index)
+        values = group_sums(self.weight * log_expit(index), self.households)
         scores = [group_sums(column * surprise, self.households) for column in self.delta.T]
-        return group_sums(self.weight * log_expit(index), self.households), np.column_stack(scores)
+        pull = np.outer(self.household_weight, self.penalty * theta)
+        return values - pull @ theta / 2, np.column_stack(scores) - pull
+
+    def _variance(self, theta: Floats) -> Floats:
+        p = expit(self.delta @ theta)
+        return np.asarray(self.weight * p * (1 - p))
 
     def hessian(self, theta: Floats, weights: Floats) -> Floats:
-        p = expit(self.delta @ theta)
-        variance = weights[self.owner] * self.weight * p * (1 - p)
-        return -np.array([(column * variance) @ self.delta for column in self.delta.T])
+        variance = weights[self.owner] * self._variance(theta)
+        information = np.array([(column * variance) @ self.delta for column in self.delta.T])
+        return np.asarray(-information - weights @ self.household_weight * np.diag(self.penalty))
+
+    def household_hessians(self, theta: Floats) -> Floats:
+        """Each household's own curvature."""
+        weighted = self.delta * self._variance(theta)[:, None]
+        rows = [group_sums(weighted * column[:, None], self.households) for column in self.delta.T]
+        return -np.stack(rows, axis=1) - self.household_weight[:, None, None] * np.diag(
+            self.penalty
+        )
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #c90e38bb
 def spread(sample: Sample, x: Floats) -> Floats:
     """Each covariate's standard deviation within a stretch, choice set and brand; 1 if none."""
     offered = sample.panel.available[sample.rows][:, sample.panel.is_brand]
+    weights = sample.panel.weights[sample.panel.household[sample.rows]]
     groups, choice_set = sample.stretches, distinct_rows(np.ascontiguousarray(offered))[1]
+    order = np.arange(len(x))
     if choice_set.any():
         key = np.repeat(np.arange(len(groups) - 1), np.diff(groups)) * len(x) + choice_set
         order = np.argsort(key, kind="stable")
         x, groups = x[order], np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
     lengths = np.diff(groups)
     means = group_sums(x, groups) / lengths[:, None, None]
-    squares = ((x - np.repeat(means, lengths, axis=0)) ** 2).sum(axis=(0, 1))
-    sd = np.sqrt(squares / max(offered.sum(), 1))
+    squares = weights[order] @ ((x - np.repeat(means, lengths, axis=0)) ** 2).sum(axis=1)
+    sd = np.sqrt(squares / max(weights @ offered.sum(axis=1), 1e-300))
     return np.where(sd > 1e-9 * np.abs(x).max(axis=(0, 1)), sd, 1.0)
 
 
 def default_bandwidth(sample: Sample) -> float:
     """The rule above."""
-    brands = len(sample.law.alternatives) - 1  # prices matter only against one alternative
-    dimensions = sample.now.shape[1] * brands / (brands + (sample.law.outside is None))
-    return float(2 * len(np.unique(sample.owner)) ** (-1 / (dimensions + 3)))
+    later = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches)
+
+    def changing(table: Floats) -> float:
+        changes = np.abs(table[later] - table[later - 1]) > 1e-9
+        return float(changes.sum() / max(len(later), 1))
+
+    now, ahead = changing(sample.now), changing(sample.ahead)
+    if sample.law.outside is not None:
+        dimensions = now + 2 * ahead
+    elif sample.forward_looking:  # matching the covariates themselves matches their differences
+        dimensions = 2 * ahead
+    else:  # only differences between brands matter
+        dimensions = now * (1 - 1 / len(sample.law.alternatives))
+    return float(6 * len(sample.rows) ** (-1 / (dimensions + 3)))

@@ -19,7 +19,7 @@ from scipy.linalg import null_space, solve_triangular
 from scipy.special import softmax
 
 from ..core.arrays import Floats
-from ..core.errors import IdentificationError, TooLargeError
+from ..core.errors import POOLING_BIAS, IdentificationError, TooLargeError
 from .profile import HIGHEST, Profile
 from .trips import Trips
 from .values import plan, trip_to_trip
@@ -136,7 +136,8 @@ def build_moments(trips: Trips, weights: Floats, weighting: str, smoothing: floa
     shape = (len(trips.prices.centres), n_states, width)
     if np.prod(shape) > 3000:
         raise TooLargeError(
-            f"{np.prod(shape):,} frequencies are over the limit of 3,000. Pool brands."
+            f"{np.prod(shape):,} frequencies are over the limit of 3,000. Use method='nfxp', "
+            f"or pool brands. {POOLING_BIAS}"
         )
     target = (
         (trips.price_state * n_states + trips.loyalty_state)[:, None] * width + np.arange(width)

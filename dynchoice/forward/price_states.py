@@ -136,17 +136,16 @@ def price_states(
 ) -> PriceStates:
     """Group the rows into states, and estimate the chain."""
     brands = [j for j in panel.by_popularity() if j != panel.outside]
-    if not names:
-        standard = np.zeros((len(x), 1, 1))
-    else:
-        standard = x[:, brands]
-        spread = np.sqrt(standard.var(axis=0).mean(axis=0))
-        standard /= np.where(spread > 1e-12 * np.abs(standard).max(axis=(0, 1)), spread, 1)
+    scaled = np.zeros((len(x), x.shape[1], 1))
+    if names:
+        spread = np.sqrt(x[:, brands].var(axis=0).mean(axis=0))
+        scaled = x / np.where(spread > 1e-12 * np.abs(x[:, brands]).max(axis=(0, 1)), spread, 1)
+    standard = scaled[:, brands]
     vectors, period = standard.reshape(len(x), -1), pd.factorize(panel.time[rows])[0]
     if levels is None:
         state = find_regimes(vectors, count or _default_count(vectors, period), seed=0)
     else:
-        level = _own_levels(x, levels)
+        level = _own_levels(scaled, levels)
         state = np.unique(level[:, brands], axis=0, return_inverse=True)[1]
     sizes, example = np.bincount(state), np.unique(state, return_index=True)[1]
     if len(sizes) * len(brands) > 3000:

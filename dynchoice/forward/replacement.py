@@ -19,7 +19,14 @@ from scipy.sparse import csr_array
 from scipy.special import log_softmax, xlogy
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import DataError, IdentificationError, TooLargeError, check_count, listed
+from dynchoice.core.errors import (
+    DataError,
+    IdentificationError,
+    TooLargeError,
+    check_count,
+    listed,
+    warn,
+)
 from ..core.estimation import FitOptions, Likelihood, estimate
 from ..core.results import Result
 from ..data.assembly import as_flags, check_frame, encode
@@ -86,6 +93,32 @@ class ReplacementResult(Result):
         return pd.Series(self._replacement, name="replacement", copy=True).rename_axis("state")
 
 # %% ../../nbs/05_forward/11_replacement.ipynb #6bda73f7
+def _check_motion(
+    unit: Ints, state: Ints, replaced: Ints, increment: Ints, rows: pd.Index
+) -> tuple[str, ...]:
+    """Refuse states that do not follow from decisions and increments. Returns any caution."""
+    order = np.argsort(unit, kind="stable")
+    same_unit = np.diff(unit[order]) == 0
+    before, now = order[:-1][same_unit], order[1:][same_unit]
+    renewed = replaced[before] == 1
+    expected = np.where(renewed, 0, state[before]) + increment[now]
+    wrong = state[now] != np.minimum(expected, state.max())
+    wrong &= ~(renewed & (state[now] == expected - 1))
+    if not wrong.any():
+        return ()
+    problem = (
+        f"In {wrong.sum():,} of {len(now):,} rows the state is not the last one (or 0 after a "
+        f"replacement) plus the increment: see rows {listed(rows[now[wrong]])}."
+    )
+    if any(wrong[kind].sum() > max(kind.sum() / 2, 2) for kind in (renewed, ~renewed)):
+        raise DataError(
+            f"{problem} States must count from 0, in the same bins as the increments, and a "
+            "replacement belongs on the last row before the state falls."
+        )
+    warn(problem)
+    return (problem,)
+
+# %% ../../nbs/05_forward/11_replacement.ipynb #67b7ed74
 class ReplacementModel:
     """Optimal replacement with a linear cost of maintenance."""
 
@@ -125,10 +158,12 @@ class ReplacementModel:
             raise IdentificationError(
                 f"{replace!r} never changes, so the costs are not identified."
             )
-        cell = 2 * _whole_numbers(df[state], n_states) + replaced
+        states, increments = (_whole_numbers(df[name], n_states) for name in (state, increment))
+        self._notes = _check_motion(unit, states, replaced, increments, df.index)
+        cell = 2 * states + replaced
         self._counts = csr_array((np.ones(len(df)), (unit, cell)), (len(labels), 2 * n_states))
         self._steps, self._discount = (
-            np.bincount(_whole_numbers(df[increment], n_states)),
+            np.bincount(increments),
             float(discount),
         )
         self._moves = mileage_moves(self._steps / len(df), n_states)
@@ -164,6 +199,7 @@ class ReplacementModel:
             nobs=int(self._steps.sum()),
             n_households=self._counts.shape[0],
             facts={"Log-likelihood of the choices": choices, "Discount factor": self._discount},
+            notes=self._notes,
             choice_loglik=choices,
             _increments=chances,
             _replacement=np.exp(_state_terms(self._moves, self._discount, found.values)[0][:, 1]),

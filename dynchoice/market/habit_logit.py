@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from .sampling import sampling_doubts
 from scipy.special import chdtrc
 
 from ..core.arrays import frozen
@@ -73,6 +74,8 @@ def _doubts(solution: Solution, markets: Markets) -> list[str]:
         ]
     if spec.method in ("approx", "approx2"):
         doubts += _approximation_doubts(solution, markets)
+    if spec.lag_instruments == "shares" and spec.method in (*HABIT_METHODS, "ar1"):
+        doubts += sampling_doubts(markets, sample.rows, solution.shocks)
     if spec.lag_instruments != "shares" or sample.one_sided is None:
         return doubts
     if spec.method in ("approx", "ar1", "ar1_errors") and sample.rows_per_effect < 20:
@@ -139,6 +142,11 @@ def _result(solution: Solution, price: str) -> HabitResult:
     )
 
 # %% ../../nbs/07_market/10_habit_logit.ipynb #5c64e5f1
+def _has_cells_to_cluster(markets: Markets) -> bool:
+    """Whether some market and period holds several products, and there is more than one such."""
+    return 2 < len(markets.follows) < len(markets)
+
+
 def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given or ())
 
@@ -193,7 +201,7 @@ class HabitLogit:
         *,
         method: str = "exact",
         lag_instruments: str = "shares",  # or "regressors", if shocks are serially correlated
-        cov: str | None = None,  # "hac" for the static method, else "robust"; or "cluster"
+        cov: str | None = None,  # by default, products may share a shock; see the manual
         cluster: str | None = None,  # a column, or several joined by colons; the market by default
         bandwidth: int | None = None,  # lags of the Newey-West errors
         search: tuple[float, float] | None = None,  # range of the habit; -10 to 15 by default
@@ -227,11 +235,12 @@ class HabitLogit:
             if np.shape(search) != (2,) or not -25 <= search[0] < search[1] <= 25:
                 raise OptionError(f"search must be a rising pair within -25 to 25, not {search!r}.")
         usual = (-0.9999, 0.9999) if method == "ar1_errors" else self._spec.search
+        common = cov is None and _has_cells_to_cluster(self.markets)
         cov = ("hac" if method == "static" else "robust") if cov is None else cov
         return replace(
             self._spec,
             method=method,
             lag_instruments=lag_instruments,
-            errors=ErrorOptions(cov, cluster, bandwidth),
+            errors=ErrorOptions(cov, cluster, bandwidth, common),
             search=usual if search is None else search,
         )

@@ -53,6 +53,7 @@ class ErrorOptions:
     cov: str
     cluster: str | None = None
     bandwidth: int | None = None
+    common: bool = False  # whether a market's products may share a shock in each period
 
     def __post_init__(self) -> None:
         check_option("cov", self.cov, ["robust", "cluster", "hac", "unadjusted"])
@@ -73,9 +74,16 @@ class Errors:
         self.kind = self.label = options.cov
         self.units = len(rows)  # independent ones
         self._earlier: list[Ints] = []
-        if self.kind == "cluster":
+        self._sums: Any = None
+        keys = (markets.market[rows], markets.period[rows], markets.product[rows])
+        if self.kind == "cluster" or options.common:
             dimension = options.cluster or markets.names["market"]
-            codes = group_codes(markets, dimension, rows)
+            if options.common:
+                dimension = "market and period"
+                _, first, codes = np.unique(markets.cell[rows], True, True)
+                keys = (keys[0][first], keys[1][first], np.zeros_like(first))
+            else:
+                codes = group_codes(markets, dimension, rows)
             self._sums = sparse.csr_array((np.ones(len(rows)), (codes, np.arange(len(rows)))))
             self.units = int(codes.max()) + 1
             nested = Absorber([group for group in absorbed if is_within(group, codes)])
@@ -85,12 +93,13 @@ class Errors:
                 raise IdentificationError(f"{dimension!r} is a single cluster. Use cov='hac'.")
             if self.units < 10:
                 warn(f"{self.units} clusters are too few for reliable errors. Try cov='hac'.")
-        elif self.kind == "hac":
-            keys = (markets.market[rows], markets.period[rows], markets.product[rows])
+        if self.kind == "hac":
             usual = int(4 * (len(np.unique(keys[1])) / 100) ** (2 / 9))
             lags = usual if options.bandwidth is None else options.bandwidth
             self._earlier = [rows_earlier(*keys, k) for k in range(1, lags + 1)]
             self.label = f"Newey-West, {lags} lags"
+            if options.common:
+                self.label += ", on sums by market and period"
 
     def covariance(self, columns: Floats, residual: Floats, used: int) -> Floats:
         """Of columns.T @ shocks, for orthonormal columns, after `used` parameters were fitted."""
@@ -100,7 +109,7 @@ class Errors:
                 residual @ residual / (len(residual) - used) * np.eye(columns.shape[1])
             )
         scores = columns * residual[:, None]
-        if self.kind == "cluster":
+        if self._sums is not None:
             scores, n = self._sums @ scores, len(residual)
             factor = self.units / (self.units - 1) * (n - 1) / (n - used + self._spared)
         total = scores.T @ scores

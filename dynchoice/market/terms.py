@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from ..data.summaries import lasting_spec, model_matrix
 from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import DataError, OptionError, listed, quoted
-from ..data.formulas import Formula, _model_matrix, _parse
+from ..data.formulas import Formula, _parse
 from ..data.markets import Markets
 
 # %% ../../nbs/07_market/02_terms.ipynb #c74d41ad
@@ -66,8 +67,8 @@ class Terms:
         self.rows = np.flatnonzero(frame.notna().all(axis=1))
         if not len(self.rows):
             raise DataError(f"No row has the earlier periods that {formula!r} needs.")
-        matrix = _model_matrix(parsed, frame.iloc[self.rows])
-        self.spec = matrix.model_spec
+        matrix = model_matrix(parsed, frame.iloc[self.rows])
+        self.spec = lasting_spec(matrix, frame.iloc[self.rows])
         self._kept = [name for name in matrix.columns if intercept or name != "Intercept"]
         self.names = tuple(
             "intercept" if n == "Intercept" else n.replace("`", "") for n in self._kept
@@ -113,7 +114,7 @@ class Terms:
             if source == column and frame[name].dtype.kind in "fiu":
                 step = 1e-5 * frame[name].abs().mask(frame[name] == 0, 1).to_numpy()
                 moved = (frame.assign(**{name: frame[name] + h}) for h in (step, -step))
-                up, down = (_model_matrix(self.spec, table) for table in moved)
+                up, down = (model_matrix(self.spec, table) for table in moved)
                 slopes[periods] = self._spread((up - down).div(2 * step, axis=0))
         if not slopes:
             raise OptionError(f"{column!r} is not a number in the terms {listed(self.names, 20)}.")

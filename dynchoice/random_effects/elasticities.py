@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from .chains import as_chains, expected_shares, is_chain
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ConvergenceWarning, OptionError, listed, warn
@@ -132,11 +133,16 @@ def follow(
     at, following = _occasions(index, n, rng)
     crowd, rows = Shoppers(fitted, n, rng), design.rows[at]
     begin, fresh = design.panel.offsets[design.panel.household[rows]], design.panel.starts[rows]
+    shares = np.zeros((len(changes), periods, design.available.shape[1]))
+    if is_chain(fitted, attribute):
+        moves = np.array([change.dx for change in changes])
+        expected_shares(as_chains(crowd), begin, rows, following, brands, moves, lasting, shares)
+        return shares / n
     for _ in crowd.walk(begin, rows - begin):
         pass
     crowd.branch(len(changes))
     sums = {m: np.zeros((len(changes), n)) for m in index.memories if m.column == attribute}
-    shares, rises = np.zeros((len(changes), periods, design.available.shape[1])), []
+    rises = []
     for t in range(periods):
         rises.append(np.array([c.rise[at] for c in changes]) * (t < lasting))
         dx = np.array([c.dx.take(at, axis=0) for c in changes]) * (t < lasting)
@@ -165,7 +171,9 @@ def long_run(
 
     totals = partial(follow, changes, periods, periods)
     sizes = shoppers, seed, max(1000, 60_000 // periods)
-    (value, drift), errors = simulated_effect(totals, finish, fitted, directions, *sizes)
+    (value, drift), errors = simulated_effect(
+        totals, finish, fitted, directions, *sizes, is_chain(fitted, attribute)
+    )
     moving = np.abs(drift) > np.maximum(4 * errors[1], 0.03 * np.abs(value))
     if moving[brands, np.arange(len(brands))].any():
         warn(

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from .chains import is_chain
 
 from ..core.arrays import Floats
 from ..core.errors import DataError, IdentificationError, OptionError, counted, warn
@@ -118,8 +119,8 @@ class Promotion(Summarised):
 # %% ../../nbs/06_random_effects/11_promotion.ipynb #c8102396
 def _split(brand: int, brands: Floats, shares: Floats) -> Floats:
     """The five parts, followed by the path."""
-    change = shares[1] - shares[0]
-    bump, category = change[0, brand], np.round(change @ brands, 12)
+    change = np.round(shares[1] - shares[0], 12)  # what is left of no change is rounding
+    bump, category = change[0, brand], np.round(change @ brands, 10)
     parts = [bump - category[0], category.sum(), 0 - category[1:].sum(), change[1:, brand].sum()]
     return np.append(bump / shares[0, 0, brand], np.append(parts, change[:, brands > 0]) / bump)
 
@@ -138,7 +139,10 @@ def promote(
     unchanged = Change(change.attribute, change.brand, 0 * change.rise, 0 * change.dx)
     totals = partial(follow, [unchanged, change], 1, periods + 1)
     finish = partial(_split, change.brand, panel.is_brand.astype(float))
-    values, errors = simulated_effect(totals, finish, fitted, directions, shoppers, seed, 10_000)
+    smooth = is_chain(fitted, change.attribute)
+    values, errors = simulated_effect(
+        totals, finish, fitted, directions, shoppers, seed, 10_000, smooth
+    )
     if not np.isfinite([values[:5], errors[:5]]).all():
         raise IdentificationError(
             "The promotion changes too few purchases to split them. Deepen it, or raise shoppers."

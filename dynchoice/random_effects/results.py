@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from .chains import is_chain
 
 from ..core.arrays import Floats
 from ..core.errors import OptionError, TooLargeError, check_count, check_option
@@ -108,10 +109,13 @@ class ChoiceResult(Result):
             raise OptionError("periods and shoppers apply only with horizon='long'.")
         if horizon == "short" and attribute not in fitted.mixing.inputs:
             table = partial(short_run, attribute)
-            # A standard error needs two digits, and so far fewer draws than the estimate.
-            rough = replace(fitted, plan=replace(fitted.plan, draws=min(fitted.plan.draws, 64)))
-            slopes = secants(table, rough, directions)
-            values = np.sqrt((slopes**2).sum(axis=0)) if std_errors else table(fitted)
+            if not std_errors:
+                values = table(fitted)
+            elif is_chain(fitted, attribute):  # simulated households have the same slopes
+                values = long_run(attribute, fitted, directions, 1, 50_000, seed)[1]
+            else:  # a standard error needs two digits, and so far fewer draws than the estimate
+                rough = replace(fitted, plan=replace(fitted.plan, draws=min(fitted.plan.draws, 64)))
+                values = np.sqrt((secants(table, rough, directions) ** 2).sum(axis=0))
         else:  # a signal's effect on the day is simulated too
             usual = (100, 10_000) if horizon == "long" else (1, 200_000)
             periods, shoppers = (

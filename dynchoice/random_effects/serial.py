@@ -18,7 +18,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, group_sums
 from ..core.draws import MAX_SETS
-from ..core.errors import IdentificationError, TooLargeError
+from ..core.errors import POOLING_BIAS, IdentificationError, TooLargeError
 from ..data.design import Design
 from ..data.panel import Panel
 from .chain import Chain, ChainDraws, ChainPull, run_chain
@@ -95,7 +95,7 @@ class Chained(NormalMixing):
             most = MAX_CHAIN_VALUES // (n * (1 + self.tastes.dimensions + n))
             raise TooLargeError(
                 f"With {n} alternatives this model takes at most {most:,} rows, not {len(at.v):,}. "
-                "Pool small brands with panel.pool, or use fewer households."
+                f"Use fewer households, or pool small brands with panel.pool. {POOLING_BIAS}"
             )
         mean, carry, news = self.motion(at, self.split(phi)[1])
         contrast = contrasts(design.panel)[design.choice]

@@ -51,6 +51,7 @@ def simulated_effect(
     shoppers: int,
     seed: int,
     least: int = 1000,  # shoppers behind each slope; more if few of them respond
+    smooth: bool = False,  # whether the totals are smooth in theta, so that 1,000 always do
 ) -> tuple[Floats, Floats]:
     """An effect and its standard error. Both are NaN where the effect has no denominator."""
     check_count("shoppers", shoppers, least=1000)
@@ -60,7 +61,7 @@ def simulated_effect(
         return totals(at, size, np.random.default_rng([seed, number]))
 
     def slopes(number: int) -> Floats:
-        size = max(shoppers // 10, least)
+        size = 1000 if smooth else max(shoppers // 10, least)
         return secants(lambda at: finish(batch(at, number, size)), fitted, directions)
 
     batches = np.array([batch(fitted, number) for number in range(BATCHES)])
