@@ -1,6 +1,6 @@
 """How much of brand loyalty is real? State dependence in discrete choice panels."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -50,6 +50,7 @@ _PUBLIC = {
     "random_effects.mixed_logit": ["MixedLogit"],
     "random_effects.probit": ["PanelProbit"],
     "report.analysis": ["analyze"],
+    "report.calibration": ["calibrate"],
     "report.caused": ["caused_shares"],
     "report.market": ["analyze_markets"],
 }
@@ -98,6 +99,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .random_effects.mixed_logit import MixedLogit as MixedLogit
     from .random_effects.probit import PanelProbit as PanelProbit
     from .report.analysis import analyze as analyze
+    from .report.calibration import calibrate as calibrate
     from .report.caused import caused_shares as caused_shares
     from .report.market import analyze_markets as analyze_markets
 else:

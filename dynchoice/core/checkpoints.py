@@ -61,6 +61,8 @@ def _parts(thing: Any) -> list[Any] | None:
             return [part for pair in thing.items() for part in pair]
         case list() | tuple():
             return list(thing)
+    if type(thing).__name__ == "ModelSpec":  # formulaic's record holds sets, in no fixed order
+        return [str(thing.formula), thing.column_names, repr(thing.transform_state)]
     if dataclasses.is_dataclass(thing):
         return [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init]
     if hasattr(thing, "__wrapped__"):  # compiled or cached

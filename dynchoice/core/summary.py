@@ -111,13 +111,10 @@ class Summarised:
         head = [*(name or "" for name in table.index.names), *map(str, table.columns)]
         cells = table.astype(object).to_numpy().tolist()
         lines = [head, *map(list.__add__, labels, cells)]
-        if cells and (notes := self._caveats()):
+        if cells and (notes := self.summary().notes):
             column = ["notes", " ".join(notes), *[""] * (len(cells) - 1)]
             lines = [[*line, text] for line, text in zip(lines, column, strict=True)]
         return deliver(csv_text(lines), path)
-
-    def _caveats(self) -> Sequence[str]:
-        return self.summary().notes
 
     def __repr__(self) -> str:
         return repr(self.summary())

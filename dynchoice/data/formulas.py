@@ -16,11 +16,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from .summaries import lasting_spec, model_matrix
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import DataError, OptionError, listed, quoted, warn
 from .panel import Panel
+from .summaries import lasting_spec, model_matrix
 
 # %% ../../nbs/01_data/08_formulas.ipynb #a82623a7
 Formula: TypeAlias = str | Sequence[str] | None

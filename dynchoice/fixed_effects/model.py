@@ -26,6 +26,7 @@ from ..core.inference import TestResult, wald
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.results import Result
 from ..core.summary import Summarised, Summary
+from ..data.panel import Panel
 from .fitting import condition
 from .result import FixedEffectsResult, Method, fit_sample
 from .sample import Sample
@@ -135,6 +136,7 @@ class FixedEffectsModel:
 
     _title: str
     _max_duration: Any
+    _panel: Panel
     _sample: Sample
 
     def _build(self, max_duration: Any, forward_looking: bool) -> Sample:
@@ -144,6 +146,12 @@ class FixedEffectsModel:
         other = copy.copy(self)
         other._sample = self._build(max_duration, forward_looking)
         return other
+
+    def _on(self, panel: Panel) -> Self:
+        """The same model of other choices."""
+        other = copy.copy(self)
+        other._panel = panel
+        return other._variant(self._max_duration, self._sample.forward_looking)
 
     def _likelihood(self) -> Likelihood:
         return condition(self._sample, None, None, FitOptions())[0]

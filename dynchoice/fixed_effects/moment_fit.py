@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, group_sums
 from ..core.covariance import clustered_covariance, household_influence
-from ..core.errors import ConvergenceWarning, IdentificationError, OptionError, listed, warn
+from ..core.errors import IdentificationError, OptionError
 from ..core.estimation import Estimate, FitOptions
 from .fitting import Basis, check_settings, estimable, never_identified
 from dynchoice.fixed_effects.moments import (
@@ -115,7 +115,7 @@ def solve_moments(
     options: FitOptions,
     recalled: Floats | None = None,  # rows by last brands: a number with which loyalty may vary
 ) -> tuple[Estimate, Basis]:
-    """Estimate a model by its moments."""
+    """Estimate a model by its moments. They may have no root, and then it has not converged."""
     if reason := why_not_moments(sample):
         raise OptionError(f"The moments cannot be used here: {reason}. Use method='matching'.")
     check_settings(max_length, options, composite=True)
@@ -136,14 +136,7 @@ def solve_moments(
     )
     informative, pairs = int(_informative(equations).sum()), int(equations.delta.any(axis=1).sum())
     basis = Basis(informative, pairs, None, (*sample.notes, *notes))
-    if converged:
-        return _with_errors(found, equations, weights, scale, options), basis
-    warn(
-        f"The moments for {listed(names)} have no solution nearby, so the values are not "
-        "estimates. The data may be too few. Try method='matching'.",
-        ConvergenceWarning,
-    )
-    return found, basis
+    return _with_errors(found, equations, weights, scale, options) if converged else found, basis
 
 
 def _with_errors(

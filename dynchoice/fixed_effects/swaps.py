@@ -294,4 +294,4 @@ def default_bandwidth(sample: Sample) -> float:
         dimensions = 2 * ahead
     else:  # only differences between brands matter
         dimensions = now * (1 - 1 / len(sample.law.alternatives))
-    return float(6 * len(sample.rows) ** (-1 / (dimensions + 3)))
+    return float(np.sqrt(2) * (1500 / len(sample.rows)) ** (1 / (dimensions + 3)))

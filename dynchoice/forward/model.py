@@ -10,9 +10,10 @@ __all__ = ['ForwardLookingLogit']
 
 # %% ../../nbs/05_forward/10_model.ipynb #079de3dd
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -212,12 +213,22 @@ class ForwardLookingLogit:
         if panel.outside is not None and base is not None:
             raise OptionError("No purchase is the base of this model, so leave base out.")
         self._gather = partial(gather_trips, panel, formula, base, trips, price_states, sort_on)
+        self._panel = panel
         self._split = sort_on != "all"
         self._trips, self._discount, self._groups = self._gather(), discount, groups
         self._group_by = [group_by] if isinstance(group_by, str) else list(group_by)
         if discount is None and panel.outside is None:
             because = "there is no no-purchase choice"
             _need_persistence(self._trips.prices, because, "Fix it with discount=.")
+
+    def _on(self, panel: Panel) -> Self:
+        """The same model of other choices, with the same base."""
+        other, (_, formula, _, *rest) = copy(self), self._gather.args
+        base = panel.alternatives[self._trips.design.regressors.base]
+        base = base if panel.outside is None else None
+        other._gather = partial(gather_trips, panel, formula, base, *rest)
+        other._panel, other._trips = panel, other._gather()
+        return other
 
     def _likelihood(self) -> Likelihood:
         return forward_likelihood(self._trips, self._discount, self._trips.design.panel.weights)

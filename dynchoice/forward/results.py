@@ -9,8 +9,9 @@ from __future__ import annotations
 __all__ = ['Quantity', 'DemandPath', 'ForwardResult', 'DistanceResult']
 
 # %% ../../nbs/05_forward/09_results.ipynb #827a81e3
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -236,6 +237,22 @@ class ForwardResult(DiscountResult):
         """The panel with choices drawn from the model."""
         check_count("seed", seed, least=0)
         return _simulate(self.trips, self.groups, self._phis(), seed)
+
+    def _as_truth(
+        self, panel: Panel, changes: Mapping[str, float]
+    ) -> tuple[pd.Series, Callable[[int], Panel]]:
+        """The parameters with some changed in every group, and a simulator from a seed."""
+        own = self.trips.design.panel
+        if not (own.index.equals(panel.index) and own.alternatives == panel.alternatives):
+            raise OptionError("A forward-looking truth must be fitted to the model's own panel.")
+        check_discount(changes.get("discount", 0.0))
+        phis, values = self._phis(), self.params
+        for name, value in changes.items():
+            values[name] = value
+            for phi in phis:
+                phi[self.estimate.names.index(name)] = value
+        values["discount"] = values.get("discount", self.fixed_discount)
+        return values, partial(_simulate, self.trips, self.groups, phis)
 
 # %% ../../nbs/05_forward/09_results.ipynb #4e8c1ef0
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from .sampling import sampling_doubts
 from scipy.special import chdtrc
 
 from ..core.arrays import frozen
@@ -26,6 +25,7 @@ from .equations import HABIT_METHODS, TITLES, Sample, Specification, build_equat
 from .gmm import Solution, solve
 from .inversion import Inversion
 from .moments import ErrorOptions
+from .sampling import sampling_doubts
 from .terms import Terms
 
 # %% ../../nbs/07_market/10_habit_logit.ipynb #51a87771

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from ..data.summaries import lasting_spec, model_matrix
 from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import DataError, OptionError, listed, quoted
 from ..data.formulas import Formula, _parse
 from ..data.markets import Markets
+from ..data.summaries import lasting_spec, model_matrix
 
 # %% ../../nbs/07_market/02_terms.ipynb #c74d41ad
 _LAG = re.compile(r"(?<![\w.`])lag\(\s*(`[^`]+`|[^\W\d]\w*)\s*(?:,\s*([1-9]\d*)\s*)?\)")

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from .chains import as_chains, expected_shares, is_chain
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ConvergenceWarning, OptionError, listed, warn
+from .chains import as_chains, expected_shares, is_chain
 from .index import Index, Utility
 from .memory import attribute_values, recorded_values
 from .mixing import Fitted
@@ -95,10 +95,14 @@ def short_run(attribute: str, fitted: Fitted) -> Floats:
         x[:, change.brand] += change.dx
         return fitted.index.utility(fitted.theta, fitted.mixing.tastes, replace(past.design, x=x))
 
-    for brand in np.flatnonzero(past.design.panel.is_brand).tolist():
-        offers = [offered(change) for change in _both_ways(fitted, attribute, brand, step)]
-        up, down = fitted.index.row_weights @ fitted.mixing.predict(past, offers, phi, fitted.plan)
-        columns.append(np.log(up / down) / (2 * step))
+    brands = np.flatnonzero(past.design.panel.is_brand).tolist()
+    for first in range(0, len(brands), 6):  # brands share the work on the past, as memory allows
+        changes = [
+            c for j in brands[first : first + 6] for c in _both_ways(fitted, attribute, j, step)
+        ]
+        p = fitted.mixing.predict(past, [*map(offered, changes)], phi, fitted.plan)
+        demand = np.array([fitted.index.row_weights @ each for each in p])
+        columns += list(np.log(demand[0::2] / demand[1::2]) / (2 * step))
     return np.column_stack(columns)
 
 # %% ../../nbs/06_random_effects/10_elasticities.ipynb #336b54a3

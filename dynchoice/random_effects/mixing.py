@@ -171,7 +171,7 @@ class Mixing:
 # %% ../../nbs/06_random_effects/05_mixing.ipynb #273b8a95
 _AT_THE_EDGE = (
     "The covariance of tastes is close to singular: a spread is near zero, or tastes are perfectly "
-    "correlated. Intervals and p-values for sd and corr do not hold at that edge."
+    "correlated. Standard errors and p-values for sd and corr do not hold at that edge."
 )
 
 

@@ -9,8 +9,9 @@ from __future__ import annotations
 __all__ = ['fit_model', 'ChoiceModel', 'SimulatedModel']
 
 # %% ../../nbs/06_random_effects/15_model.ipynb #a04fbbae
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from .results import ChoiceResult
 from dynchoice.random_effects.search import (
     best_pilot,
     first_guesses,
+    nested_guesses,
     numerical_facts,
     pooled_likelihood,
     settle,
@@ -42,8 +44,9 @@ def _prepare(model: Model, plan: Plan, options: FitOptions) -> tuple[Likelihood,
     """The likelihood, and how many starts led to its peak."""
     if not (model.mixing.searched or model.mixing.simulated or model.index.fading):
         return pooled_likelihood(model.index), 1
-    theta, reached = best_pilot(model, first_guesses(model, plan), plan, options.n_jobs)
-    return settle(model, theta, plan, options.max_iterations), reached
+    guesses = [*first_guesses(model, plan), *nested_guesses(model, plan)]
+    theta, reached = best_pilot(model, guesses, plan, options.n_jobs)
+    return settle(model, theta, plan, options.max_iterations), min(reached, plan.starts)
 
 
 def _plan_facts(model: Model, plan: Plan, reached: int) -> dict[str, Any]:
@@ -97,6 +100,7 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
         facts=facts,
         notes=notes,
         fitted=fitted,
+        respects_edges=True,
     )
 
 # %% ../../nbs/06_random_effects/15_model.ipynb #f4f675a6
@@ -137,6 +141,12 @@ class ChoiceModel:
         gone = set(self._model.index.design.slopes) - set(index.design.slopes)
         kept = ([n for n in names if n not in gone] for names in (self._random, self._lognormal))
         return self._assemble(index, *kept)
+
+    def _on(self, panel: Panel) -> Self:
+        """The same model of other choices, with the same base and parameters."""
+        other = copy(self)
+        other._panel, other._model = panel, self._model.on(panel)
+        return other
 
     def _plan(
         self, draws: int | None, seed: int, adaptive: bool = True, starts: int | None = None

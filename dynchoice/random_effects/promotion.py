@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from .chains import is_chain
 
 from ..core.arrays import Floats
 from ..core.errors import DataError, IdentificationError, OptionError, counted, warn
 from ..core.inference import ratio_interval
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summarised, Summary
+from .chains import is_chain
 from .elasticities import Change, column_changes, follow, movable
 from .mixing import Fitted
 from .uncertainty import simulated_effect

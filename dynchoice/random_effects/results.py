@@ -11,19 +11,21 @@ __all__ = ['MAX_SHOPPER_PERIODS', 'ChoiceResult']
 # %% ../../nbs/06_random_effects/13_results.ipynb #b89b0a1e
 import math
 import numbers
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from .chains import is_chain
 
 from ..core.arrays import Floats
 from ..core.errors import OptionError, TooLargeError, check_count, check_option
+from ..core.inference import critical_value
 from ..core.results import Result
 from ..data.design import elasticity_table
 from ..data.panel import Panel, find_label
+from .chains import is_chain
 from .classes import Classes
 from .elasticities import change_offer, long_run, short_run
 from .loyalty_share import GIVEN, loyal_counts
@@ -32,7 +34,12 @@ from .mixing import Fitted, NormalMixing
 from .promotion import Promotion, carry_over, promote
 from .serial import Serial
 from .shoppers import simulate_choices
-from .uncertainty import error_directions, secants, simulated_effect
+from dynchoice.random_effects.uncertainty import (
+    error_directions,
+    secants,
+    simulated_effect,
+    values_at_edges,
+)
 
 # %% ../../nbs/06_random_effects/13_results.ipynb #7c45ab72
 MAX_SHOPPER_PERIODS = 10**9
@@ -61,11 +68,33 @@ def _promotion_terms(factor: float | None, to: float | None) -> tuple[float, flo
     return (value, 0.0, f"times {value:g}") if to is None else (0.0, value, f"set to {value:g}")
 
 # %% ../../nbs/06_random_effects/13_results.ipynb #55b9643b
+def _theta_for(fitted: Fitted, wanted: Mapping[int, float]) -> Floats:
+    """The parameters at which the reported values in these positions are as wanted."""
+    from scipy.optimize import least_squares
+
+    model, theta, split = fitted.model, fitted.theta.copy(), len(fitted.index.names)
+    for position in (k for k in wanted if k < split):  # these are reported as they are
+        theta[position] = wanted[position]
+    if max(wanted, default=0) < split:
+        return theta
+    target, weight = model.report(theta), np.full(len(theta), 1e-4)
+    target[list(wanted)], weight[list(wanted)] = list(wanted.values()), 1.0
+
+    def gaps(phi: Floats) -> Floats:
+        return np.asarray(weight * (model.report(np.append(theta[:split], phi)) - target))
+
+    theta[split:] = least_squares(gaps, theta[split:], x_scale=model.scale[split:], gtol=1e-14).x
+    if np.abs(gaps(theta[split:])).max() > 1e-4:
+        raise OptionError("No distribution of tastes and shocks has the values given in params.")
+    return theta
+
+# %% ../../nbs/06_random_effects/13_results.ipynb #ecaf19b2
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ChoiceResult(Result):
     """A fitted model that can predict and simulate."""
 
     fitted: Fitted
+    respects_edges: bool = False  # a stored fit keeps the intervals that it was made with
 
     def _ready(self, panel: Panel | None = None) -> Fitted:
         self._need_convergence()
@@ -74,6 +103,31 @@ class ChoiceResult(Result):
     def _directions(self, wanted: bool) -> Floats:
         check_option("std_errors", wanted, [False, True])
         return error_directions(self._ready(), self.estimate.covariance) if wanted else np.empty(0)
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Confidence intervals. Those of spreads and correlations respect their edges."""
+        table = super().conf_int(level)
+        if not (self.converged and self.respects_edges):
+            return table
+        edges = values_at_edges(self.fitted, self.estimate.covariance, critical_value(level))
+        ends = np.column_stack([table, *edges])
+        table = pd.DataFrame({"lower": ends.min(axis=1), "upper": ends.max(axis=1)}, table.index)
+        for prefix, limits in {"sd[": (0, None), "corr[": (-1, 1)}.items():
+            rows = table.index.str.startswith(prefix)
+            table[rows] = table[rows].clip(*limits)
+        return table
+
+    def _as_truth(
+        self, panel: Panel, changes: Mapping[str, float]
+    ) -> tuple[pd.Series, Callable[[int], Panel]]:
+        """The parameters with some changed, and a simulator of this panel from a seed."""
+        own = self.fitted.index.design.panel
+        fitted = self._ready(panel.purchases() if own.outside is None else panel)
+        wanted = {self.estimate.names.index(name): value for name, value in changes.items()}
+        fitted = replace(fitted, theta=_theta_for(fitted, wanted))
+        values = pd.Series(fitted.model.report(fitted.theta), self.estimate.names)
+        values[list(changes)] = list(changes.values())
+        return values, partial(simulate_choices, fitted)
 
     @property
     def bic(self) -> float:
@@ -174,6 +228,14 @@ class ChoiceResult(Result):
         found = simulated_effect(
             loyal_counts, share, fitted, self._directions(True), shoppers, seed
         )
+        if fitted.index.terms.loyalty and self.conf_int().loc["loyalty", "lower"] < 0:
+            # The share has a kink at no loyalty, so its error must reach the share at the limit.
+            theta, position = fitted.theta.copy(), self.estimate.names.index("loyalty")
+            theta[position] = self.conf_int().loc["loyalty", "upper"]
+            most = share(
+                loyal_counts(replace(fitted, theta=theta), shoppers, np.random.default_rng(seed))
+            )
+            found = found[0], np.maximum(found[1], (most - found[0]) / critical_value(0.95))
         brands = [*fitted.index.design.panel.brands, "all brands"]
         table = pd.DataFrame(np.transpose(found), brands, ["estimate", "std_error"])
         return table.iloc[:-1] if by_brand else table.iloc[-1:]

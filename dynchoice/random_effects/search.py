@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['pooled_likelihood', 'first_guesses', 'best_pilot', 'settle', 'numerical_facts']
+__all__ = ['pooled_likelihood', 'first_guesses', 'best_pilot', 'nested_guesses', 'settle', 'numerical_facts']
 
 # %% ../../nbs/06_random_effects/06_search.ipynb #9f6702c8
 from collections.abc import Sequence
@@ -78,6 +78,18 @@ def best_pilot(
     theta, n = pilots[int(heights.argmax())][0], len(model.index.names)
     reached = int((heights > heights.max() - 0.5).sum())
     return np.append(theta[:n], model.mixing.tidy(theta[n:])), reached
+
+# %% ../../nbs/06_random_effects/06_search.ipynb #78e9f512
+def nested_guesses(model: Model, plan: Plan) -> list[Floats]:
+    """The peak of the model with every estimated decay at zero, if it has such decays."""
+    index = model.index
+    if not index.fading:
+        return []
+    memories = tuple(replace(m, decay=0.0) if m.decay is None else m for m in index.memories)
+    design = index.design_at(np.zeros(len(index.names)))
+    nested = Model(replace(index, design=design, memories=memories), model.mixing)
+    theta = best_pilot(nested, first_guesses(nested, plan), plan)[0]
+    return [np.insert(theta, len(index.sizes), np.zeros(len(index.fading)))]
 
 # %% ../../nbs/06_random_effects/06_search.ipynb #a6caf26d
 def settle(model: Model, theta: Floats, plan: Plan, max_iterations: int = 500) -> Likelihood:

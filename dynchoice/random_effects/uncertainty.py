@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['BATCHES', 'error_directions', 'secants', 'simulated_effect']
+__all__ = ['BATCHES', 'error_directions', 'along', 'values_at_edges', 'secants', 'simulated_effect']
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #e15cda10
 import math
@@ -18,7 +18,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import check_count
 from ..core.optimize import jacobian
-from .mixing import Fitted
+from .mixing import Fitted, NormalMixing
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #8804061e
 def error_directions(fitted: Fitted, covariance: Floats) -> Floats:
@@ -29,6 +29,28 @@ def error_directions(fitted: Fitted, covariance: Floats) -> Floats:
     back = np.linalg.pinv(slopes / sizes, rcond=1e-8) / sizes.T
     variances, axes = np.linalg.eigh(back @ covariance @ back.T)
     return np.asarray((axes * np.sqrt(np.maximum(variances, 0))).T * scale)
+
+# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #1ae1f258
+def along(directions: Floats, position: int) -> Floats:
+    """The move of theta that goes with a rise of one in its entry at this position."""
+    own = directions[:, position]
+    return np.asarray(own @ directions / (own @ own))
+
+# %% ../../nbs/06_random_effects/08_uncertainty.ipynb #1f583584
+def values_at_edges(fitted: Fitted, covariance: Floats, reach: float) -> list[Floats]:
+    """Reported values that an interval of so many standard errors must also hold."""
+    mixing, found = fitted.mixing, []
+    if not isinstance(mixing, NormalMixing) or mixing.tastes.factors is not None:
+        return []
+    directions = error_directions(fitted, covariance)
+    for position in len(fitted.index.names) + np.flatnonzero(mixing.tastes.leading):
+        value, error = fitted.theta[position], np.linalg.norm(directions[:, position])
+        if abs(value) < 2 * reach * error:  # its square's z is half of its own
+            for target in (1e-9 * error, abs(value) + reach * error):
+                theta = fitted.theta.copy()
+                theta[position] = np.copysign(target, value)
+                found.append(fitted.model.report(theta))
+    return found
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #9d04fa64
 def secants(effect: Callable[[Fitted], Floats], fitted: Fitted, directions: Floats) -> Floats:

@@ -9,15 +9,15 @@ from __future__ import annotations
 __all__ = ['Analysis', 'analyze']
 
 # %% ../../nbs/08_report/11_analysis.ipynb #1b1b965a
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from ..core.errors import check_count, check_level, check_option, counted, listed
-from ..core.results import other_terms_in
+from ..core.results import Result, other_terms_in
 from ..core.summary import Summary
 from ..data.assembly import warn_if_sorted_by_brand
 from ..data.description import Description
@@ -25,14 +25,30 @@ from ..data.design import find_base
 from ..data.formulas import Formula, bind_formula
 from ..data.panel import Panel, check_panel
 from .bounds import bounds_section
-from .findings import Section, attempt
+from .checks import Check, persistent_shocks
+from .findings import Finding, Section, attempt
 from .forward import fit_planning, planning_section
 from .habit import fit_habit, habit_section
-from .ladder import climb_ladder, find_price, usual_regressors
-from .loyalty import loyalty_section, plot_loyalty, verdict
+from dynchoice.report.ladder import (
+    AR1_PROBIT,
+    climb_ladder,
+    find_price,
+    quick_probit,
+    usual_regressors,
+)
+from .loyalty import loyalty_section, plot_loyalty
 from .one_scale import shares_section
-from .outputs import Report
+from .outputs import Report, _records
 from .promotion import price_sections
+from dynchoice.report.verdict import (
+    PERSISTENCE,
+    Evidence,
+    Verdict,
+    first_model,
+    needs_probit,
+    verdict_section,
+    weigh,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +62,18 @@ class Analysis(Report):
     kind = "analysis"
     description: Description
     sections: tuple[Section, ...]
+    _verdict: Verdict | None = None  # an analysis stored by version 0.1.0 has none
+
+    @property
+    def verdict(self) -> Verdict:
+        """The finding, the model that it rests on, and the checks behind it."""
+        if self._verdict is not None:
+            return self._verdict
+        text = (
+            "This analysis was made by version 0.1.0, which ran none of the checks that a verdict "
+            "needs. Its estimates follow. Run analyze again for a verdict."
+        )
+        return Verdict(finding="unclear", model=None, checks=(), text=text)
 
     @property
     def repeat_rate(self) -> float:
@@ -77,9 +105,23 @@ class Analysis(Report):
         if np.isnan(self.repeat_rate):
             return f"{size} None follows a known purchase, so there is no repeat rate."
         return (
-            f"{size} The raw repeat rate is {self.repeat_rate:.1%}, against "
-            f"{self.description.chance_repeat_rate:.1%} by chance. {verdict(self.to_frame())}"
+            f"{self.verdict.text} {size} The raw repeat rate is {self.repeat_rate:.1%}, against "
+            f"{self.description.chance_repeat_rate:.1%} by chance."
         )
+
+    def _more_json(self) -> dict[str, Any]:
+        verdict = self.verdict
+        checks = pd.DataFrame(map(asdict, verdict.checks), columns=[f.name for f in fields(Check)])
+        return {
+            "verdict": {
+                "finding": verdict.finding,
+                "model": verdict.model,
+                "text": verdict.text,
+                "reasons": verdict.reasons,
+                "checks": _records(checks.set_index("name")),
+                "estimates": _records(verdict.to_frame()),
+            }
+        }
 
     def _sections(self) -> list[Section]:
         raw, seen = "Each row shows where one brand's buyers went next.", self.description
@@ -113,7 +155,37 @@ def _regressor_notes(panel: Panel, formula: Formula, price: str | None, plain: b
         notes.append("These models explain which brand is bought, given that one is.")
     return notes
 
+# %% ../../nbs/08_report/11_analysis.ipynb #7084b258
+def _price_check(events: Panel, formula: Formula, price: str | None, chosen: bool) -> Check:
+    """Whether the models hold the data's prices. `chosen` is whether the user wrote the formula."""
+    rows = np.flatnonzero(events.last_brand >= 0)
+    used = (
+        bind_formula(formula, events, rows, find_base(events, None)).variables if len(rows) else ()
+    )
+
+    def changes(name: str) -> bool:
+        values = pd.DataFrame(events.values(name)).where(events.available)
+        return events.columns[name].dtype != object and bool(values.nunique().max() > 1)
+
+    if price in used:
+        return Check("prices", "passed", f"The models hold the prices, {price!r}.")
+    if price is not None and changes(price):
+        detail = f"The formula leaves out {price!r}, and a price that stays low looks like loyalty."
+        return Check("prices", "failed", f"{detail} Add it to the formula.")
+    unused = [name for name in events.attributes if name not in used and changes(name)]
+    if unused and not chosen:
+        detail = (
+            f"No price was found, but {listed(unused)} may hold one, and a price that stays low "
+            "looks like loyalty. Name the price, or give a formula ('1' for no regressors)."
+        )
+        return Check("prices", "failed", detail)
+    return Check("prices", "not run", "No changing price was found, so none is allowed for.")
+
 # %% ../../nbs/08_report/11_analysis.ipynb #d2502ee0
+def _fitted(findings: list[Finding]) -> dict[str, Result]:
+    return {finding.name: finding.result for finding in findings if finding.result is not None}
+
+
 def analyze(
     panel: Panel,
     formula: Formula = None,  # by default the price and promotions
@@ -125,16 +197,43 @@ def analyze(
     level: float = 0.95,
     progress: bool = True,
 ) -> Analysis:
-    """Estimate loyalty by each method that the data allow."""
+    """Estimate loyalty by each method that the data allow, and weigh the evidence.
+
+    Parameters
+    ----------
+    panel : Panel
+        The purchases.
+    formula : str or list of str, optional
+        The regressors. By default, the price and the attributes named like promotions.
+    price : str, optional
+        The attribute that holds prices, if it has an unusual name.
+    thorough : bool
+        Whether to add the slow models, and confidence regions for the bounds.
+    draws : int
+        Simulation draws for each household in the mixed logits.
+    seed : int
+        Of every random step.
+    level : float
+        The coverage of the intervals. The checks are tests of size one less this.
+    progress : bool
+        Whether to show which step is running.
+
+    Returns
+    -------
+    Analysis
+        Its `verdict` holds the finding, and `to_html` writes the report.
+    """
     check_panel(panel)
     check_level(level)
     check_count("draws", draws)
     check_count("seed", seed, least=0)
     check_option("thorough", thorough, [False, True])
     price = find_price(panel, price)
-    formula = usual_regressors(panel, price) if formula is None else formula
+    chosen = formula is not None
+    formula = formula if chosen else usual_regressors(panel, price)
     description, events = panel.describe(), panel.purchases()
     plain_price = _plain_price(events, formula, price)
+    prices = _price_check(events, formula, price, chosen)
     remarks = _regressor_notes(panel, formula, price, plain_price is not None)
     shown = {"bar_format": "{desc} [{elapsed}]", "delay": 2, "disable": None if progress else True}
     with tqdm(desc="Fitting", leave=False, **shown) as bar:
@@ -144,18 +243,31 @@ def analyze(
             bar.update()
 
         ladder = climb_ladder(events, formula, draws, seed, thorough, announce)
+        announce("Persistent shocks")
+        fits = _fitted(ladder)
+        first = first_model(fits, bool(formula))
+        persistence = persistent_shocks(fits.get(first or ""), level)
+        if first and not thorough and needs_probit(fits[first], persistence, level):
+            probit = quick_probit(events, formula, seed)
+            ladder = [probit if finding.name == AR1_PROBIT else finding for finding in ladder]
         announce("Forward-looking logit")
         planning, habit = fit_planning(panel, formula, seed), fit_habit(panel, formula, price)
+        fits = _fitted([*ladder, planning])
+        verdict = weigh(
+            Evidence(events, fits, first, prices, persistence, plain_price), level, seed
+        )
+        most_loyalty = fits[first].conf_int(level).loc["loyalty", "upper"] if first else np.inf
         announce("Bounds and shares")
         bounded, by_brand = bounds_section(events)
         shares = shares_section(events, [*ladder, planning], level, thorough, seed)
         announce("Elasticities")
         sections = (
+            verdict_section(verdict),
             shares,
             loyalty_section(ladder, plain_price, level, remarks),
             *by_brand,
-            *planning_section(planning, price, level),
-            *price_sections(ladder, plain_price, level, seed),
+            *planning_section(planning, price, level, most_loyalty),
+            *price_sections(ladder, plain_price, level, seed, not verdict.failed(*PERSISTENCE)),
             *habit_section(habit, level),
         )
     if habit.result is not None:  # its own section weighs its warnings
@@ -164,6 +276,7 @@ def analyze(
         description=description,
         findings=(*ladder, bounded, planning, habit),
         sections=sections,
+        _verdict=verdict,
         level=level,
         data_warnings=attempt(lambda: warn_if_sorted_by_brand(panel))[1],
     )

@@ -6,9 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SHARES', 'share_table', 'caused_in_logit', 'caused_shares']
+__all__ = ['SHARES', 'share_table', 'shares_at_loyalty', 'caused_in_logit', 'caused_shares']
 
 # %% ../../nbs/08_report/04_caused.ipynb #6ffa5003
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
@@ -22,11 +24,12 @@ from ..data.panel import last_purchase
 from ..fixed_effects.result import FixedEffectsResult
 from ..forward.demand import brand_values
 from ..forward.results import ForwardResult
+from ..random_effects.chains import as_chains, expected_counts, is_chain
 from ..random_effects.loyalty_share import potential_choices
 from ..random_effects.mixing import Fitted
 from ..random_effects.results import ChoiceResult
 from ..random_effects.shoppers import Shoppers
-from ..random_effects.uncertainty import error_directions, simulated_effect
+from ..random_effects.uncertainty import along, error_directions, simulated_effect
 
 # %% ../../nbs/08_report/04_caused.ipynb #dd1e925f
 SHARES = ["purchases", "repeat purchases"]
@@ -52,7 +55,11 @@ def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -
     panel, counts = fitted.index.design.panel, np.zeros(3)
     drawn, lengths = rng.integers(panel.n_households, size=shoppers), np.diff(panel.offsets)
     drawn = drawn[np.argsort(-lengths[drawn], kind="stable")]
+    common = fitted.index.terms.loyalty and "loyalty" not in fitted.mixing.tastes.coefficients
     crowd, second = Shoppers(fitted, shoppers, rng), np.full(shoppers, -1)
+    if common and is_chain(fitted):
+        records = panel.offsets[drawn], panel.offsets[drawn + 1]
+        return expected_counts(as_chains(crowd), *records, panel.weights[drawn])
     brands = np.arange(len(panel.alternatives))
     for rows, u, choice in crowd.walk(panel.offsets[drawn], lengths[drawn]):
         n = len(rows)
@@ -61,7 +68,8 @@ def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -
         otherwise = potential_choices(u, gain)[np.arange(n), second[:n]]
         weights = panel.weights[drawn[:n]] * (last >= 0)
         repeats = weights * (choice == last)
-        counts += repeats @ (otherwise != choice), weights.sum(), repeats.sum()
+        prevented = weights @ ((choice != last) & (otherwise == last)) if common else 0.0
+        counts += repeats @ (otherwise != choice) - prevented, weights.sum(), repeats.sum()
         rivals = np.where(choice[:, None] == brands, -np.inf, u)
         second[:n] = rivals.argmax(axis=1)
     return counts
@@ -73,7 +81,22 @@ def _by_simulation(fit: ChoiceResult, level: float, seed: int) -> pd.DataFrame:
     if not (fit.fitted.index.terms.loyalty or fit.fitted.index.terms.dynamic):
         raise OptionError("The model assumes that there is no loyalty, so it has no such share.")
     directions = error_directions(fit.fitted, fit.estimate.covariance)
-    found = simulated_effect(_simulated_counts, _two_shares, fit.fitted, directions, 10_000, seed)
+    return _simulated_shares(fit.fitted, directions, level, seed)
+
+
+def shares_at_loyalty(tastes: ChoiceResult, other: Result, level: float, seed: int) -> pd.DataFrame:
+    """The shares with one fit's tastes and another's estimate of loyalty."""
+    fitted, position = tastes.fitted, tastes.estimate.names.index("loyalty")
+    directions = error_directions(fitted, tastes.estimate.covariance)
+    move = along(directions, position)
+    theta = fitted.theta + move * (other.params["loyalty"] - fitted.theta[position])
+    given_loyalty = directions - np.outer(directions[:, position], move)
+    directions = np.vstack([given_loyalty, move * other.std_errors["loyalty"]])
+    return _simulated_shares(replace(fitted, theta=theta), directions, level, seed)
+
+
+def _simulated_shares(fitted: Fitted, directions: Floats, level: float, seed: int) -> pd.DataFrame:
+    found = simulated_effect(_simulated_counts, _two_shares, fitted, directions, 10_000, seed)
     if not np.isfinite(found).all():
         raise IdentificationError("Too few purchases are repeats to give their share.")
     return _with_errors(*found, level)
@@ -118,8 +141,10 @@ def _factors(loyalty: float, n_brands: int) -> tuple[Floats, Floats]:
 # %% ../../nbs/08_report/04_caused.ipynb #acddc2fc
 def _by_conditioning(fit: FixedEffectsResult, level: float) -> pd.DataFrame:
     panel = fit.sample.panel
-    if list(fit.params.index) != ["loyalty"] or panel.outside is not None:
-        raise OptionError("Fixed effects give this share only with loyalty as their one term.")
+    if list(fit.params.index) != ["loyalty"] or fit.sample.now.size or panel.outside is not None:
+        raise OptionError(
+            "Fixed effects give this share only with loyalty as their one term, and no covariates."
+        )
     if not panel.available.all():
         raise OptionError("Fixed effects give this share only if every brand is always available.")
     y, inner = panel.choice, np.flatnonzero(~panel.starts[:-1] & ~panel.starts[1:])

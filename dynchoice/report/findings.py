@@ -88,10 +88,12 @@ def section_or_reason(title: str, make: Callable[[], Section]) -> Section:
     return replace(section, text=" ".join([section.text, *messages]))
 
 # %% ../../nbs/08_report/00_findings.ipynb #f09b1594
-def own_elasticities(matrix: Callable[[str, bool], pd.DataFrame]) -> pd.DataFrame:
+def own_elasticities(
+    matrix: Callable[[str, bool], pd.DataFrame], lasting: bool = True
+) -> pd.DataFrame:
     """From a function of the horizon, and of whether standard errors are wanted."""
     columns = {}
-    for horizon, title in (("short", "for one period"), ("long", "for good")):
+    for horizon, title in (("short", "for one period"), ("long", "for good"))[: 1 + lasting]:
         for name, errors in ((title, False), (f"std. error ({horizon})", True)):
             found = matrix(horizon, errors)
             columns[name] = pd.Series(np.diag(found.loc[found.columns]), list(found.columns))

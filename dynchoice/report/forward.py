@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['fit_planning', 'planning_section']
 
 # %% ../../nbs/08_report/06_forward.ipynb #230188a9
+import math
 import re
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from ..data.panel import Panel
 from ..forward.model import ForwardLookingLogit
 from ..forward.results import ForwardResult
 from .findings import Finding, Section, attempt, find, own_elasticities
+from .ladder import PLANNING
 
 # %% ../../nbs/08_report/06_forward.ipynb #97c9587f
 _TRIPS = re.compile(r"(?i)(n|num)?[ _.]?trips?")
@@ -30,14 +32,14 @@ def fit_planning(panel: Panel, formula: Formula, seed: int) -> Finding:
     """The forward-looking logit, with as many groups as can be fitted."""
     if panel.outside is None:
         reason = "The discount factor needs periods in which nothing is bought."
-        return Finding("Forward-looking logit", "Buyers plan ahead.", None, (reason,), skipped=True)
+        return Finding(PLANNING, "Buyers plan ahead.", None, (reason,), skipped=True)
     trips = next((name for name in panel.covariates if _TRIPS.fullmatch(name)), None)
     shopping = f"{trips!r} marks the trips" if trips else "every row is a trip"
 
     def with_groups(groups: int) -> Finding:
         tastes = f"Households fall into {groups} groups of" if groups > 1 else "All have"
         return find(
-            "Forward-looking logit",
+            PLANNING,
             f"{tastes} equal tastes and patience, they expect the prices seen, and {shopping}.",
             lambda: ForwardLookingLogit(panel, formula, trips=trips, groups=groups).fit(seed=seed),
         )
@@ -48,9 +50,16 @@ def fit_planning(panel: Panel, formula: Formula, seed: int) -> Finding:
     return finding
 
 # %% ../../nbs/08_report/06_forward.ipynb #af5117fa
-def _patience(fit: ForwardResult, level: float) -> str:
+def _patience(fit: ForwardResult, level: float, most_loyalty: float) -> str:
     lower, upper = fit.conf_int(level).loc["discount"]
     found = f"{fit.params['discount']:.2f} a period ({lower:.2f} to {upper:.2f})"
+    if fit.params["loyalty"] > most_loyalty:
+        return (
+            f"This fit cannot tell whether buyers plan. It finds a loyalty of "
+            f"{fit.params['loyalty']:.2f}, more than the verdict allows, so it misses tastes or "
+            f"persistent shocks. Those can pass for planning, and its discount factor of {found} "
+            "and its elasticities are not to be relied on."
+        )
     if fit.myopia_test().pval < 1 - level:
         return (
             f"The mean discount factor is {found}, and myopia is rejected for at least some "
@@ -66,7 +75,9 @@ def _plot_patience(fit: ForwardResult, level: float, ax: Any) -> None:
     fit.plot_discount(level, ax).set_ylim(0, 30)
 
 
-def planning_section(finding: Finding, price: str | None, level: float) -> list[Section]:
+def planning_section(
+    finding: Finding, price: str | None, level: float, most_loyalty: float = math.inf
+) -> list[Section]:
     """The discount factor and elasticities, if they were estimated."""
     if not isinstance(fit := finding.result, ForwardResult):
         return []
@@ -78,7 +89,7 @@ def planning_section(finding: Finding, price: str | None, level: float) -> list[
     title = f"Own-{price} elasticities, with no purchase as a choice"
     section = Section(
         "Do buyers plan ahead?",
-        " ".join([_patience(fit, level), finding.assumption, *messages]),
+        " ".join([_patience(fit, level, most_loyalty), finding.assumption, *messages]),
         None if table is None else Summary(title, table.rename_axis(None)),
         partial(_plot_patience, fit, level),
         fit.notes,

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'PROBITS', 'Rungs', 'find_price', 'usual_regressors',
-           'climb_ladder']
+__all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'AR1_PROBIT', 'PLANNING', 'PROBITS', 'Rungs',
+           'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
 
 # %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
@@ -15,9 +15,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..core.errors import OptionError, listed
+from ..core.errors import OptionError, listed, warn
 from ..core.results import Result
 from ..data.formulas import Formula
 from ..data.panel import Panel
@@ -27,7 +28,7 @@ from ..random_effects.learning import LearningLogit
 from ..random_effects.logit import Logit
 from ..random_effects.mixed_logit import MixedLogit
 from ..random_effects.probit import PanelProbit
-from .findings import Finding, find
+from .findings import Finding, attempt, find
 
 # %% ../../nbs/08_report/01_ladder.ipynb #cbd9f83e
 _PRICE = re.compile(r"(?i)(unit|shelf|retail)?[ _.]?(prices?|p)")
@@ -60,7 +61,8 @@ def usual_regressors(panel: Panel, price: str | None) -> list[str]:
 # %% ../../nbs/08_report/01_ladder.ipynb #336f36d6
 POOLED, MIXED, WOOLDRIDGE = "Pooled logit", "Mixed logit", "Mixed logit, Wooldridge"
 FIXED, FIXED_WITH_PRICES = "Fixed effects", "Fixed effects, with prices"
-PROBITS = ("Probit", "Probit, AR(1)")
+AR1_PROBIT, PLANNING = "Probit, AR(1)", "Forward-looking logit"
+PROBITS = ("Probit", AR1_PROBIT)
 Rungs = dict[str, tuple[str, Callable[[], Result]]]  # each model's assumption and its fit
 
 
@@ -84,17 +86,32 @@ def _quick_rungs(panel: Panel, formula: Formula, draws: int, seed: int) -> Rungs
     }
 
 # %% ../../nbs/08_report/01_ladder.ipynb #3bf9b39f
+_NORMAL = "Tastes and shocks are normal, and explain the first purchase too"
+
+
+def _probit(panel: Panel, formula: Formula, ar1: bool, draws: int, seed: int) -> Result:
+    """With the richest tastes that can be fitted. If tastes hardly differ, that is none."""
+
+    def fit(tastes: str | None) -> Result:
+        model = PanelProbit(panel, formula, heterogeneity=tastes, ar1=ar1, initial="heckman")
+        return model.fit(draws=draws, seed=seed)
+
+    for tastes in ("full" if len(panel.alternatives) <= 6 else "factor", "diagonal"):
+        result, messages = attempt(partial(fit, tastes))
+        if result is not None and result.converged:
+            for message in messages:
+                warn(message)
+            return result
+    return fit(None)
+
+
 def _slow_rungs(panel: Panel, formula: Formula, seed: int) -> Rungs:
-    def probit(ar1: bool) -> Result:
-        structure = "full" if len(panel.alternatives) <= 6 else "factor"
-        model = PanelProbit(panel, formula, heterogeneity=structure, ar1=ar1, initial="heckman")
-        return model.fit(draws=256, seed=seed)
+    probit = partial(_probit, panel, formula, draws=256, seed=seed)
 
     def learning() -> Result:
         model = LearningLogit(panel, formula, random="intercepts", initial="wooldridge")
         return model.fit(draws=256, seed=seed)
 
-    normal = "Tastes and shocks are normal, and explain the first purchase too"
     return {
         "Latent classes": (
             "There are three kinds of household, given the first purchase.",
@@ -102,18 +119,18 @@ def _slow_rungs(panel: Panel, formula: Formula, seed: int) -> Rungs:
                 seed=seed
             ),
         ),
-        PROBITS[0]: (f"{normal}.", partial(probit, False)),
-        PROBITS[1]: (f"{normal}. Shocks persist.", partial(probit, True)),
+        PROBITS[0]: (f"{_NORMAL}.", partial(probit, False)),
+        AR1_PROBIT: (f"{_NORMAL}. Shocks may persist.", partial(probit, True)),
         "Learning": ("There is no habit, but a purchase teaches the brand's quality.", learning),
     }
 
 
 def _fixed_rungs(panel: Panel, formula: Formula) -> Rungs:
     def fit(terms: Formula) -> Result:
-        return FixedEffectsLogit(panel, terms).fit()
+        return FixedEffectsLogit(panel, terms, drop_absorbed=True).fit()
 
     free = "Brand tastes are unrestricted but constant."
-    priced = f"{free} Periods with like prices are compared.", partial(fit, formula)
+    priced = f"{free} Buyers are myopic.", partial(fit, formula)
     rungs: Rungs = {FIXED: (f"{free} Prices and promotions are left out.", partial(fit, None))}
     return rungs | {FIXED_WITH_PRICES: priced} if formula else rungs
 
@@ -137,3 +154,20 @@ def climb_ladder(
             announce(name)
             findings.append(find(name, assumption, fit))
     return findings
+
+# %% ../../nbs/08_report/01_ladder.ipynb #9c773d0e
+PROBIT_PURCHASES = 12_000
+
+
+def quick_probit(panel: Panel, formula: Formula, seed: int) -> Finding:
+    """The probit with AR(1) shocks, in a few seconds."""
+    assumption = f"{_NORMAL}. Shocks may persist."
+    order = np.random.default_rng(seed).permutation(panel.n_households)
+    enough = np.searchsorted(np.cumsum(np.diff(panel.offsets)[order]), PROBIT_PURCHASES) + 1
+    if len(left_out := order[max(enough, 100) :]):
+        panel = panel.drop(np.isin(panel.household, left_out), "to save time")
+        assumption += (
+            f" It uses {panel.n_households:,} households drawn at random; a thorough analysis "
+            "uses all."
+        )
+    return find(AR1_PROBIT, assumption, partial(_probit, panel, formula, True, 128, seed))

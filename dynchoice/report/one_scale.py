@@ -62,9 +62,9 @@ def plot_shares(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = styled_axes(ax, "Repeat purchases caused by the last purchase (%)", "Method")
     if BOUNDS in rows.index:
         low, high, lower, upper = rows.loc[BOUNDS]
-        region = (0, high) if np.isnan(lower) else (lower, upper)
-        ax.axvspan(*region, color="0.94", linewidth=0, label="not ruled out")
-        ax.axvspan(low, high, color="0.84", linewidth=0, label="estimated bounds")
+        if not np.isnan(lower):
+            ax.axvspan(lower, upper, color="0.94", linewidth=0, label="not ruled out")
+        ax.axvspan(low, high, color="0.84", linewidth=0, label="bounds, without sampling error")
         ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     y, colour = np.arange(len(rows)), series_style(0)["color"]
     ax.hlines(y, rows["lower"], rows["upper"], color=colour, linewidth=1)
@@ -83,18 +83,24 @@ def _cell(low: float, high: float, lower: float, upper: float) -> str:
 def _comparison(rows: pd.DataFrame) -> str:
     if BOUNDS not in rows.index:
         return ""
-    limit = rows.loc[BOUNDS, ["high", "upper"]].max()
-    above = rows.index[rows["lower"] > limit]
-    text = f"Without a logit, the data allow up to {limit:.0%} of repeat purchases."
-    if limit > 0.9:
-        return f"{text} So the bounds cannot tell the models apart."
-    if len(above):
-        text += f" More is claimed by {'; '.join(above)}, which may mistake taste for loyalty."
-    else:
-        text += " No model clearly claims more."
-    if rows.loc[BOUNDS, "low"] >= 0.005 and not rows.loc[BOUNDS, "lower"] > 0:
-        text += " The lower bound is no evidence of loyalty, as noise alone raises it above zero."
-    return text
+    _, high, _, upper = rows.loc[BOUNDS]
+    assumed = (
+        "The bounds need no logit, but assume stationarity and monotone selection and response."
+    )
+    if np.isnan(upper):
+        return (
+            f"{assumed} They are given without their sampling error, and noise pulls both ends "
+            "inward. So they cannot contradict a model, and the lower one is no evidence of loyalty."
+        )
+    text = f"{assumed} With sampling error, they allow up to {upper:.0%} of repeat purchases."
+    if upper > 0.9:
+        return f"{text} So they cannot tell the models apart."
+    if above := "; ".join(rows.index[rows["lower"] > max(high, upper)]):
+        return (
+            f"{text} More is claimed by {above}. Either it mistakes taste for loyalty, or those "
+            "assumptions fail, as they can when prices follow a pattern over time."
+        )
+    return f"{text} No model clearly claims more."
 
 
 def shares_section(
@@ -124,7 +130,7 @@ def shares_section(
             "Fixed effects leave prices out here, so prices that persist add to their share."
         )
     if not regions and BOUNDS in tables:
-        notes.append("The bounds leave out sampling error. A thorough analysis adds it.")
+        notes.append("A thorough analysis adds the bounds' sampling error.")
     text = (
         "A purchase is caused if it repeats the last one, and would not have been made had that "
         "one gone to the household's second choice. This counts the choice of brand, given a "

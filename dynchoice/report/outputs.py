@@ -22,7 +22,7 @@ import pandas as pd
 from .. import __version__
 from ..core.output import FilePath, csv_text, deliver
 from ..core.results import Result
-from ..core.summary import Summarised, Summary, latex_text
+from ..core.summary import Summarised, Summary, format_value, latex_text
 from .findings import Finding, Section
 from .page import render_page
 
@@ -35,6 +35,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _small_print(summary: Summary | None) -> list[str]:
+    if summary is None:
+        return []
+    facts = [f"{name}: {format_value(value)}." for name, value in summary.facts.items()]
+    return [*facts, *summary.notes]
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -98,6 +105,23 @@ class Report(Summarised):
             names.setdefault(" ".join(finding.messages), []).append(finding.name)
         return [f"Skipped: {'; '.join(each)}. {reason}" for reason, each in names.items()]
 
+    def _notes(self) -> dict[str, list[str]]:
+        """The facts and caveats that go with each section, by its key, and each fit, by its name."""
+        notes = {s.key: [*_small_print(s.summary), *s.points] for s in self._sections()}
+        notes |= {f.name: _small_print(fit.summary(self.level)) for f, fit in self._fits()}
+        return {topic: lines for topic, lines in notes.items() if lines}
+
+    def _words(self) -> list[tuple[str, str]]:
+        """Everything that the report says, with its topic, for the formats that hold only tables."""
+        words = [("headline", self.headline()), *(("caution", text) for text in self.cautions)]
+        words += [(section.key, section.text) for section in self._sections()]
+        words += [(f.name, f.assumption) for f in self.findings if f.status == "ran"]
+        words += [(topic, line) for topic, lines in self._notes().items() for line in lines]
+        return [*words, *(("skipped", text) for text in self._skipped())]
+
+    def _more_json(self) -> dict[str, Any]:
+        return {}
+
     def _fits(self) -> list[tuple[Finding, Result]]:
         return [(f, f.result) for f in self.findings if f.result is not None]
 
@@ -120,44 +144,69 @@ class Report(Summarised):
             "package_version": __version__,
             "level": _plain(self.level),
             "headline": self.headline(),
+            **self._more_json(),
             "cautions": self.cautions,
             "methods": _records(self.methods),
             "text": {section.key: section.text for section in self._sections()},
+            "notes": self._notes(),
             "tables": {key: _records(table) for key, table in self.tables.items()},
         }
         return deliver(json.dumps(content, indent=1, ensure_ascii=False) + "\n", path)
 
     def to_latex(self, path: FilePath | None = None) -> Any:
-        """Write every table for LaTeX, with the booktabs package. Without a path, return them."""
+        """Write the words and tables for LaTeX, with booktabs. Without a path, return them."""
         summaries = [section.summary for section in self._sections() if section.summary]
         tables = [
             f"\\begin{{table}}\n\\caption{{{latex_text(each.title)}}}\n\\small\n"
             f"{each.to_latex()}\\end{{table}}\n"
             for each in [*summaries, *(fit.summary(self.level) for _, fit in self._fits())]
         ]
-        return deliver("\\clearpage\n".join(tables), path)
+        topics: dict[str, list[str]] = {}
+        under_tables = "".join(tables)
+        for topic, text in self._words():
+            if latex_text(text) not in under_tables:
+                topics.setdefault(topic[:1].upper() + topic[1:], []).append(text)
+        words = [
+            f"\\paragraph{{{latex_text(topic)}}} {latex_text(' '.join(texts))}\n"
+            for topic, texts in topics.items()
+        ]
+        return deliver("\\clearpage\n".join(["\n".join(words), *tables]), path)
 
     def to_csv(self, path: FilePath | None = None) -> Any:
-        """Write a line of table, row, column and value for each number, or return the lines."""
+        """Write a line of table, row, column and value for each number and note, or return them."""
         lines = [
             [key, " / ".join(map(str, row if isinstance(row, tuple) else [row])), column, value]
             for key, table in self.tables.items()
             for row, values in table.iterrows()
             for column, value in zip(map(str, table.columns), values.tolist(), strict=True)
         ]
+        lines += [["notes", topic, text, ""] for topic, text in self._words()]
         return deliver(csv_text([["table", "row", "column", "value"], *lines]), path)
 
     def _paragraphs(self) -> list[str | Summary]:
         parts: list[str | Summary] = [self.headline(), *(f"Caution. {c}" for c in self.cautions)]
         for section in (s for s in self._sections() if not s.page_only):
             parts += [f"{section.title.upper()}  {section.text}", *filter(None, [section.summary])]
-        return [*parts, *self._skipped()]
+            parts += [f"- {point}" for point in section.points if point not in section.text]
+        return [*parts, *self._fit_notes(), *self._skipped()]
+
+    def _fit_notes(self) -> list[str]:
+        """The notes under the fits' own tables, unless they have been given already."""
+        said = " ".join([*self.cautions, *(p for s in self._sections() for p in s.points)])
+        names: dict[str, list[str]] = {}
+        for finding, fit in self._fits():
+            for note in (note for note in fit.summary(self.level).notes if note not in said):
+                names.setdefault(note, []).append(finding.name)
+        return [f"Note on {'; '.join(each)}. {note}" for note, each in names.items()]
 
     def __repr__(self) -> str:
-        parts = [
-            textwrap.fill(p, 88) if isinstance(p, str) else repr(p) for p in self._paragraphs()
-        ]
-        return "\n\n".join([self.title, *parts])
+        text = self.title
+        for part in self._paragraphs():
+            if isinstance(part, str) and part.startswith("- "):
+                text += "\n" + textwrap.fill(part, 88, subsequent_indent="  ")
+            else:
+                text += "\n\n" + (textwrap.fill(part, 88) if isinstance(part, str) else repr(part))
+        return text
 
     def _repr_html_(self) -> str:
         parts = [

@@ -21,9 +21,15 @@ from .ladder import MIXED, WOOLDRIDGE
 
 # %% ../../nbs/08_report/07_promotion.ipynb #bc203ade
 FOLLOWED = 8  # purchases after the promotion
+_PERSISTENT = (
+    "Shocks seem to persist, which this model would mistake for a lasting effect of price. So only "
+    "the effect on the day is given."
+)
 
 
-def _elasticity_section(name: str, fit: ChoiceResult, price: str, seed: int) -> Section:
+def _elasticity_section(
+    name: str, fit: ChoiceResult, price: str, seed: int, lasting: bool
+) -> Section:
     table = own_elasticities(
         lambda horizon, errors: fit.elasticities(
             price,
@@ -31,7 +37,8 @@ def _elasticity_section(name: str, fit: ChoiceResult, price: str, seed: int) -> 
             std_errors=errors,
             periods=24 if horizon == "long" else None,
             seed=seed,
-        )
+        ),
+        lasting,
     )
     text = (
         f"Each brand's share of purchases in its own price, under '{name}'. A lasting change also "
@@ -41,6 +48,9 @@ def _elasticity_section(name: str, fit: ChoiceResult, price: str, seed: int) -> 
         "The effect for one period is given each household's record, and the lasting one is for "
         "simulated households. Where normal tastes fit a brand badly, that widens the gap too."
     )
+    if not lasting:
+        text = f"Each brand's share of purchases in its own price, under '{name}'."
+        note = _PERSISTENT
     title = f"Own-{price} elasticities, given a purchase"
     summary = Summary(title, table.rename_axis(None), notes=[note])
     return Section("Elasticities", text, summary, key="elasticities", numbers=table)
@@ -50,17 +60,20 @@ def _promotion_section(fit: ChoiceResult, price: str, level: float, seed: int) -
     panel = fit.fitted.index.design.panel
     brand = panel.alternatives[panel.by_popularity()[0]]
     effect = fit.promotion(brand, 0.8, attribute=price, periods=FOLLOWED, seed=seed)
-    (rise, _), (later, error) = effect.to_frame().loc[["rise in sales", "later sales"]].to_numpy()
+    (rise, rise_error), (later, error) = (
+        effect.to_frame().loc[["rise in sales", "later sales"]].to_numpy()
+    )
     lower, upper = later + critical_value(level) * error * np.array([-1, 1])
-    ends = f"{lower:.0%} to {upper:.0%}"
+    ends, reach = f"{lower:.1%} to {upper:.1%}", critical_value(level) * rise_error
     after = (
         f"These data cannot tell whether it leaves anything behind: {ends} of that bump."
         if lower <= 0 <= upper
         else f"Over the next {FOLLOWED} purchases the brand {'gains' if later > 0 else 'loses'} "
-        f"a further {abs(later):.0%} of that bump ({ends})."
+        f"a further {abs(later):.1%} of that bump ({ends})."
     )
     text = (
-        f"A fifth off the price of {brand}, for one purchase, raises its sales by {rise:.0%}. "
+        f"A fifth off the price of {brand}, for one purchase, raises its sales by "
+        f"{rise:.1%} ({rise - reach:.1%} to {rise + reach:.1%}). "
         f"{after} The number of purchases is held fixed, and rivals do not respond."
     )
     path = effect.path.rename(columns=str).stack().rename_axis(["period", "brand"])
@@ -69,7 +82,11 @@ def _promotion_section(fit: ChoiceResult, price: str, level: float, seed: int) -
 
 
 def price_sections(
-    ladder: Sequence[Finding], price: str | None, level: float, seed: int
+    ladder: Sequence[Finding],
+    price: str | None,
+    level: float,
+    seed: int,
+    lasting: bool = True,  # False if the model's loyalty is not to be believed
 ) -> list[Section]:
     """Elasticities and a promotion's path, or the reason that there are none."""
     fits = {f.name: f.result for f in ladder if isinstance(f.result, ChoiceResult)}
@@ -81,7 +98,9 @@ def price_sections(
         text = f"These data cannot tell what a price cut does, as {cause}."
         return [Section("Elasticities", text, key="elasticities")]
     steps = {
-        "Elasticities": lambda: _elasticity_section(name, fits[name], price, seed),
+        "Elasticities": lambda: _elasticity_section(name, fits[name], price, seed, lasting),
         "A promotion": lambda: _promotion_section(fits[name], price, level, seed),
     }
+    if not lasting:
+        del steps["A promotion"]
     return [section_or_reason(title, step) for title, step in steps.items()]
