@@ -98,7 +98,8 @@ def _identified(sample: Sample, span: int) -> tuple[Occasions, tuple[str, ...], 
 def _natural_scale(data: Occasions) -> Floats:
     """The size of each parameter that moves utility by about one."""
     sizes = [np.sqrt((table**2).mean(axis=(0, 1))) for table in (data.x, data.recalled)]
-    return 1 / np.concatenate([sizes[0], np.abs(data.features).max(axis=(0, 1)), sizes[1]])
+    loyalty = np.abs(data.features).max(axis=(0, 1))
+    return np.asarray(1 / np.concatenate([sizes[0], loyalty, sizes[1]]))
 
 # %% ../../nbs/03_fixed_effects/17_moment_fit.ipynb #2941c37f
 RECALL = "loyalty:last offer"
@@ -106,7 +107,7 @@ RECALL = "loyalty:last offer"
 
 def _informative(equations: Equations) -> Bools:
     """The households whose equations depend on the parameters."""
-    return group_sums(equations.delta.any(axis=1), equations.offsets) > 0
+    return group_sums(np.abs(equations.delta).sum(axis=1), equations.offsets) > 0
 
 
 def solve_moments(

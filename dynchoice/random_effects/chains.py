@@ -47,7 +47,7 @@ def as_chains(crowd: Shoppers) -> Chains:
     boost = np.ones(len(own)) if crowd.loyal is None else np.exp(own[:, crowd.loyal])
     arrays = (own, boost, crowd.x, crowd.design.available, crowd.position, panel.choice)
     outside = -1 if panel.outside is None else panel.outside
-    return Chains._make([*(np.require(a, requirements="CW") for a in arrays), outside])
+    return Chains._make([*(np.require(a, requirements=["C", "W"]) for a in arrays), outside])
 
 # %% ../../nbs/06_random_effects/07_chains.ipynb #3163766a
 @kernel

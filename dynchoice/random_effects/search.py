@@ -64,7 +64,10 @@ def _alternate(
 
 
 def _pilot(model: Model, plan: Plan, theta: Floats) -> tuple[Floats, float]:
-    few, steps = replace(plan, draws=128, adaptive=True), 6 if model.mixing.simulated else 300
+    few, steps = (
+        replace(plan, draws=64 if plan.draws <= 64 else 128, adaptive=True),
+        6 if model.mixing.simulated else 300,
+    )
     likelihood = _alternate(model, theta, few, steps, 0.05)
     return likelihood.start, likelihood.total(likelihood.start)[0]
 

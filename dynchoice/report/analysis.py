@@ -41,7 +41,6 @@ from .one_scale import shares_section
 from .outputs import Report, _records
 from .promotion import price_sections
 from dynchoice.report.verdict import (
-    PERSISTENCE,
     Evidence,
     Verdict,
     first_model,
@@ -267,7 +266,7 @@ def analyze(
             loyalty_section(ladder, plain_price, level, remarks),
             *by_brand,
             *planning_section(planning, price, level, most_loyalty),
-            *price_sections(ladder, plain_price, level, seed, not verdict.failed(*PERSISTENCE)),
+            *price_sections(ladder, plain_price, level, seed, not verdict.shocks_persist),
             *habit_section(habit, level),
         )
     if habit.result is not None:  # its own section weighs its warnings

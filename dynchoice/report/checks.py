@@ -127,11 +127,10 @@ def serial_correlation(probit: Result | None, level: float) -> Check:
     if probit is None:
         return Check("serial_correlation", "not run", "No probit with AR(1) shocks was fitted.")
     p_value = float(ndtr(-probit.tstats["rho"]))
-    found = f"their autocorrelation is {probit.params['rho']:.2f} ({_p_text(p_value)} against none or less)"
-    if p_value < (1 - level) / 2:
-        return Check(
-            "serial_correlation", "failed", f"In a probit, shocks persist: {found}.", p_value
-        )
+    found = f"their autocorrelation is {probit.params['rho']:.2f}"
+    if p_value < (1 - level) / 2:  # its interval lies above zero
+        detail = f"In a probit, shocks persist: {found} ({_p_text(p_value)})."
+        return Check("serial_correlation", "failed", detail, p_value)
     detail = f"In a probit, shocks are not shown to persist: {found}."
     return Check("serial_correlation", "passed", detail, p_value)
 

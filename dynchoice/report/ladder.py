@@ -12,6 +12,7 @@ __all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'AR1_P
 # %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -170,4 +171,9 @@ def quick_probit(panel: Panel, formula: Formula, seed: int) -> Finding:
             f" It uses {panel.n_households:,} households drawn at random; a thorough analysis "
             "uses all."
         )
-    return find(AR1_PROBIT, assumption, partial(_probit, panel, formula, True, 128, seed))
+    draws = 128 if len(panel) <= 4000 else 64
+    finding = find(AR1_PROBIT, assumption, partial(_probit, panel, formula, True, draws, seed))
+    remedy = "A thorough analysis uses more draws."
+    return replace(
+        finding, messages=tuple(m.replace("Use more draws.", remedy) for m in finding.messages)
+    )

@@ -84,13 +84,12 @@ def _comparison(rows: pd.DataFrame) -> str:
     if BOUNDS not in rows.index:
         return ""
     _, high, _, upper = rows.loc[BOUNDS]
-    assumed = (
-        "The bounds need no logit, but assume stationarity and monotone selection and response."
-    )
+    assumed = "The bounds assume no logit, but stationarity and monotone selection and response."
     if np.isnan(upper):
         return (
             f"{assumed} They are given without their sampling error, and noise pulls both ends "
-            "inward. So they cannot contradict a model, and the lower one is no evidence of loyalty."
+            "inward. So they cannot contradict a model, and the lower one is no evidence of "
+            "loyalty."
         )
     text = f"{assumed} With sampling error, they allow up to {upper:.0%} of repeat purchases."
     if upper > 0.9:

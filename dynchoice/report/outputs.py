@@ -106,13 +106,13 @@ class Report(Summarised):
         return [f"Skipped: {'; '.join(each)}. {reason}" for reason, each in names.items()]
 
     def _notes(self) -> dict[str, list[str]]:
-        """The facts and caveats that go with each section, by its key, and each fit, by its name."""
+        """The facts and caveats of each section, by its key, and of each fit, by its name."""
         notes = {s.key: [*_small_print(s.summary), *s.points] for s in self._sections()}
         notes |= {f.name: _small_print(fit.summary(self.level)) for f, fit in self._fits()}
         return {topic: lines for topic, lines in notes.items() if lines}
 
     def _words(self) -> list[tuple[str, str]]:
-        """Everything that the report says, with its topic, for the formats that hold only tables."""
+        """Everything that the report says, with its topic, for LaTeX and CSV."""
         words = [("headline", self.headline()), *(("caution", text) for text in self.cautions)]
         words += [(section.key, section.text) for section in self._sections()]
         words += [(f.name, f.assumption) for f in self.findings if f.status == "ran"]

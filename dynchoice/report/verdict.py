@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Answer', 'ESTIMATES', 'NEGLIGIBLE', 'PROBIT_SCALE', 'PERSISTENCE', 'Verdict', 'first_model', 'needs_probit', 'decide',
-           'Evidence', 'weigh', 'verdict_section']
+__all__ = ['Answer', 'ESTIMATES', 'NEGLIGIBLE', 'MARGIN', 'PROBIT_SCALE', 'CLEAR_PERSISTENCE', 'Verdict', 'first_model',
+           'needs_probit', 'shocks_persist', 'decide', 'Evidence', 'weigh', 'verdict_section']
 
 # %% ../../nbs/08_report/05_verdict.ipynb #ee8f1327
 from collections.abc import Mapping, Sequence
@@ -59,6 +59,8 @@ class Verdict(Summarised):
         The key in ``analysis.results`` of the model that the finding rests on.
     checks : tuple of Check
         The tests behind it.
+    shocks_persist : bool
+        Whether those tests, taken together, show that shocks last from one purchase to the next.
     text : str
         The finding in a few sentences.
     reasons : tuple of str
@@ -69,11 +71,12 @@ class Verdict(Summarised):
     model: str | None
     checks: tuple[Check, ...]
     text: str
+    shocks_persist: bool = False
     reasons: tuple[str, ...] = ()
     _estimates: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
-        """Loyalty in utility, in purchases and in money, with intervals. NaN where not determined."""
+        """Loyalty in utility, purchases and money, with intervals. NaN where not determined."""
         rows = [self._estimates.get(name, [np.nan] * 3) for name in ESTIMATES]
         index = pd.Index(ESTIMATES, name="quantity")
         return pd.DataFrame(rows, index, ["estimate", "lower", "upper"], dtype=float)
@@ -83,14 +86,6 @@ class Verdict(Summarised):
         notes = [self.text, *self.reasons, *map(_check_line, self.checks)]
         facts = {"Finding": self.finding, "Rests on": self.model or "no model"}
         return Summary("The verdict", self.to_frame().rename_axis(None), facts, notes)
-
-    def failed(self, *names: str) -> bool:
-        """Whether any of the checks with these names failed."""
-        return _failed(self.checks, *names)
-
-
-def _failed(checks: Sequence[Check], *names: str) -> bool:
-    return any(check.name in names and check.outcome == "failed" for check in checks)
 
 
 def _check_line(check: Check) -> str:
@@ -114,29 +109,36 @@ def needs_probit(fit: Result, persistence: Check, level: float) -> bool:
 
 # %% ../../nbs/08_report/05_verdict.ipynb #b413b1ab
 NEGLIGIBLE = 0.3  # in a logit's utility
+MARGIN = 0.1  # likewise
 PROBIT_SCALE = 0.6  # of a probit's utility, against a logit's
-PERSISTENCE = ("persistent_shocks", "serial_correlation")
+CLEAR_PERSISTENCE = 0.25
+
+
+def shocks_persist(probit: Result | None, last_offer: Check, level: float) -> bool:
+    """Whether the evidence, taken together, is that shocks persist."""
+    if probit is None:
+        return last_offer.outcome == "failed"
+    least = probit.conf_int(level).loc["rho", "lower"]
+    return bool(least > (CLEAR_PERSISTENCE if last_offer.outcome == "passed" else 0))
 
 
 def decide(
-    first: str, fits: Mapping[str, Result], checks: Sequence[Check], level: float
+    first: str, fits: Mapping[str, Result], persists: bool, level: float
 ) -> tuple[Answer, str]:
     """The finding, and the name of the model that it rests on."""
-    lower, upper = _ends(fits[first], level)
+    (lower, upper), probit = _ends(fits[first], level), fits.get(AR1_PROBIT)
     if upper < 0:
         return "variety", first
-    persists, probit = _failed(checks, *PERSISTENCE), fits.get(AR1_PROBIT)
-    if not persists and lower <= 0:
+    if lower <= 0 and not persists:
         return "none" if max(-lower, upper) < NEGLIGIBLE else "unclear", first
     if probit is None:
         return "unclear", first
-    probit_lower, probit_upper = _ends(probit, level)
-    if lower > 0 and probit_lower > 0:
-        return "loyalty", AR1_PROBIT if persists else first
+    probit_lower, probit_upper = (end / PROBIT_SCALE for end in _ends(probit, level))
     if not persists:
-        return "unclear", first
-    reach = max(-probit_lower, probit_upper) / PROBIT_SCALE
-    is_none = probit_lower <= 0 <= probit_upper and reach < NEGLIGIBLE
+        return "loyalty" if probit_lower > 0 else "unclear", first
+    if lower > 0 and probit_lower > MARGIN:
+        return "loyalty", AR1_PROBIT
+    is_none = probit_lower <= 0 <= probit_upper and max(-probit_lower, probit_upper) < NEGLIGIBLE
     return "none" if is_none else "unclear", AR1_PROBIT
 
 # %% ../../nbs/08_report/05_verdict.ipynb #b80307ca
@@ -193,7 +195,7 @@ def _lead(finding: Answer, estimates: Mapping[str, Sequence[float]], unconfirmed
             "Buyers seek variety: a purchase makes the same choice less likely next time, so it "
             f"causes no repeat purchases.{_worth(estimates, -1)}"
         )
-    most = f" Of 100 repeat purchases, at most {np.ceil(caused[2]):.0f} were caused by the purchase before."
+    most = f" Of 100 repeat purchases, the purchase before caused at most {np.ceil(caused[2]):.0f}."
     opening = {
         "none": "There is no loyalty to speak of.",
         "unclear": "These data cannot settle whether loyalty is real.",
@@ -215,11 +217,12 @@ def _evidence(
     if lower <= 0 <= upper:
         return f"{found}: these data cannot tell it from zero."
     if finding == "unclear" and model == AR1_PROBIT:
-        return f"{found}, which the logits do not bear out."
+        return f"{found}, which could be an artefact of the form assumed for the shocks."
     if finding == "unclear":
         return f"{found}, but shocks that persist from one purchase to the next could explain it."
-    supported = any(c.name == "tastes_differ" and c.outcome == "passed" for c in checks)
-    if finding == "loyalty" and model != AR1_PROBIT and supported:
+    outcome = {check.name: check.outcome for check in checks}
+    only_taste = outcome["tastes_differ"] == outcome["serial_correlation"] == "passed"
+    if finding == "loyalty" and only_taste and outcome["persistent_shocks"] != "failed":
         pooled = fits[POOLED].params["loyalty"]
         share = f"{loyalty / pooled:.0%} of the {pooled:.2f} that a pooled logit finds"
         return f"{found}. That is {share}; the rest is taste."
@@ -254,6 +257,11 @@ def _reasons(model: str, fits: Mapping[str, Result], level: float) -> list[str]:
         other, (other_lower, other_upper) = fits[name].params["loyalty"], _ends(fits[name], level)
         if not (lower <= other <= upper or other_lower <= trusted <= other_upper):
             reasons.append(f"'{name}' finds {other:.2f}, but {weakness}.")
+    if AR1_PROBIT in fits and fits[AR1_PROBIT].conf_int(level).loc["rho", "upper"] < 0:
+        reasons.append(
+            f"'{AR1_PROBIT}' finds shocks that alternate from one purchase to the next, and more "
+            "loyalty to offset them. If they really do, the verdict understates loyalty."
+        )
     return reasons
 
 # %% ../../nbs/08_report/05_verdict.ipynb #fce7e628
@@ -285,7 +293,8 @@ def weigh(evidence: Evidence, level: float, seed: int) -> Verdict:
         reason = no_model if first is None else evidence.prices.detail
         text = f"These data cannot tell loyalty from taste. {reason}"
         return Verdict(finding="unclear", model=None, checks=checks, text=text)
-    finding, model = decide(first, fits, checks, level)
+    persists = shocks_persist(fits.get(AR1_PROBIT), evidence.persistence, level)
+    finding, model = decide(first, fits, persists, level)
     caused, failure = attempt(lambda: _caused(fits, model, level, seed))
     estimates = {
         "loyalty": [fits[model].params["loyalty"], *_ends(fits[model], level)],
@@ -297,13 +306,20 @@ def weigh(evidence: Evidence, level: float, seed: int) -> Verdict:
         f"{_lead(finding, estimates, unconfirmed)} {_evidence(finding, model, fits, checks, level)}"
     )
     reasons = [*_reasons(model, fits, level), *failure]
+    signs = [c for c in checks if c.name in ("persistent_shocks", "serial_correlation")]
+    if not persists and any(check.outcome == "failed" for check in signs):
+        reasons.append(
+            "One test hints at persistent shocks, and the other does not bear it out. If they "
+            "exist, loyalty is somewhat overstated."
+        )
     if fixed is fits[model] and not np.isnan(estimates[ESTIMATES[1]][0]):
-        reasons.append("The count of caused purchases uses its loyalty and a mixed logit's tastes.")
+        reasons.append("Caused purchases are counted with a mixed logit's tastes at this loyalty.")
     return Verdict(
         finding=finding,
         model=model,
         checks=checks,
         text=text,
+        shocks_persist=persists,
         reasons=tuple(reasons),
         _estimates=estimates,
     )

@@ -65,7 +65,9 @@ def _with_future(design, value, loyalty, discount):
         future[:, t] = discount * ahead
         best = logsumexp((value[:, t] + future[:, t])[:, None] + loyalty * np.eye(brands), axis=2)
         if design.trips is not None:
-            best = np.where(design.trips[:, t, None], np.logaddexp(best, future[:, t]), future[:, t])
+            best = np.where(
+                design.trips[:, t, None], np.logaddexp(best, future[:, t]), future[:, t]
+            )
         ahead = (best - best.mean(axis=1, keepdims=True)) * (t < design.lengths)[:, None]
     return future
 
@@ -108,7 +110,7 @@ def _simulate(design, truth, mess, intercepts, rng):
     seen = np.arange(periods) < design.lengths[:, None]
     x = design.x - design.x[seen].mean(axis=(0, 1))
     taste = intercepts + _tastes(design, truth, rng)
-    if mess == "household covariates":
+    if mess in ("household covariates", "weights"):
         taste[:, 0] += 0.8 * income
     value = taste[:, None] + slope[:, None, None] * x[..., 0] + x[..., 1:] @ slopes[1:]
     if mess == "stock-outs":  # two brands are always on the shelf
