@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 METADATA := settings.ini setup.py pyproject.toml
 
-.PHONY: demo test lint docs lab bench export refresh studies soda
+.PHONY: demo test lint docs lab bench export refresh studies audit soda
 
 demo: $(VENV)/.has-package  ## analyse the bundled soda panel and write report.html
 	$(BIN)/dynchoice analyze
@@ -34,6 +34,9 @@ refresh: export $(VENV)/.has-data  ## rerun notebooks and save their outputs; ON
 
 studies: export $(VENV)/.has-data  ## rerun the studies at full size and save their outputs
 	$(BIN)/python nbs/_tools/notebooks.py nbs/studies
+
+audit: $(VENV)/.has-dev $(VENV)/.has-data  ## score the default analysis; ANALYSES=n panels a cell
+	PYTHONPATH=tests $(BIN)/python -m audit $(if $(ANALYSES),--analyses $(ANALYSES))
 
 soda: $(VENV)/.has-soda  ## rebuild the bundled panel from its source
 	$(BIN)/python nbs/_tools/build_soda.py

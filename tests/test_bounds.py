@@ -39,6 +39,13 @@ def test_sipp_reference_values(reference_file, assumed, expected):
     assert ("least misfit." in " ".join(repr(fits[0]).split())) == ("mtr" in assumed)
 
 
+def test_conditional_shares_are_held_in_range_for_every_target(reference_file):
+    df = pd.read_csv(reference_file("sipp08.csv"), usecols=["id", "swave", "emp"])
+    panel = dc.Panel.from_wide(df, choice="emp", time="swave")
+    fit = dc.LoyaltyBounds(panel, 6, **NONE, assume=dc.assumptions.TIV()).fit(0)
+    np.testing.assert_allclose([*ends(fit), fit.misfit], [0.0279, 0.9041, 1.3861], atol=1e-4)
+
+
 def by_enumeration(law, score, rows=lambda J, T: [], mts=False, allowed=lambda y, u: True):
     """Bounds on the mean of score(y, u), where each of the rows must have a mean of at least 0."""
     J, T = max(map(max, law)) + 1, len(next(iter(law))) - 1

@@ -38,6 +38,13 @@ def test_bootstrap_on_a_cluster_equals_the_serial_one(client):
     np.testing.assert_allclose(errors, bootstrap_errors(purchases()), rtol=1e-12)
 
 
+def test_calibration_on_a_cluster_equals_the_serial_one(client):
+    model = dc.Logit(dc.Panel.from_wide(purchases()), "price")
+    with on(client):
+        spread = dc.calibrate(model, model.fit(), 4).estimates
+    np.testing.assert_allclose(spread, dc.calibrate(model, model.fit(), 4).estimates, rtol=1e-9)
+
+
 def test_starts_and_studies_on_a_cluster_equal_the_serial_ones(client):
     def work():
         classes = dc.LatentClassLogit(dc.Panel.from_wide(purchases(spread=2)), "price").fit(

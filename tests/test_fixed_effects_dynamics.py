@@ -326,7 +326,11 @@ def simple(*formula, **keywords):
             "any length",
         ),
         (lambda: simple().myopia_test(), dc.IdentificationError, "cannot be tested"),
-        (lambda: simple("price").fit().average_effects(), dc.OptionError, "without covariates"),
+        (
+            lambda: simple("price").fit().effect_bounds("effect"),
+            dc.OptionError,
+            "without covariates",
+        ),
         (lambda: simple().fit().effect_bounds("effect", "a"), dc.OptionError, "last"),
         (
             lambda: simple().fit().effect_bounds("effect", "a", last="b", periods=20),

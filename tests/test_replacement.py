@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from contract.cases_forward import fleet
 
 import dynchoice as dc
 
@@ -42,3 +43,25 @@ BUSES = pd.DataFrame(
 def test_bad_data_are_refused(change, message):
     with pytest.raises(dc.DynchoiceError, match=message):
         dc.ReplacementModel(BUSES.assign(**change))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda df: {"usage": 2 * df["usage"]},
+        lambda df: {"state": df["state"] + 1},
+        lambda df: {"new": df.groupby("id")["new"].shift(fill_value=0)},
+    ],
+    ids=["other bins", "counted from 1", "marked late"],
+)
+def test_states_must_follow_from_decisions_and_increments(change):
+    with pytest.raises(dc.DataError, match="States must count from 0"):
+        dc.ReplacementModel(fleet().assign(**change(fleet())), id="id", replace="new", time="t")
+
+
+def test_a_stray_state_is_counted():
+    df = fleet()
+    df.loc[500, "state"] += 3
+    with pytest.warns(dc.DataWarning, match="In 2 of .* see rows 500, 540"):
+        model = dc.ReplacementModel(df, id="id", replace="new", time="t")
+    assert "see rows 500" in model.fit().summary()

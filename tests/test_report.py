@@ -37,7 +37,7 @@ def test_skipped_methods_say_why():
     assert "nothing is bought" in methods.loc["Forward-looking logit", "messages"]
     assert set(methods.loc[["Probit", "Habits in market shares"], "status"]) == {"skipped"}
     assert methods.loc["Bounds", "status"] == "ran"
-    assert "Skipped: Latent classes; Probit" in repr(usual())
+    assert "Skipped: Latent classes; Probit; Learning" in repr(usual())
 
 
 def test_outputs_hold_the_same_numbers():
@@ -97,6 +97,7 @@ def test_caused_shares_match_a_direct_count():
         (lambda p: dc.Logit(p), "fit"),
         (lambda p: dc.Logit(p, loyalty=None).fit(), "no loyalty"),
         (lambda p: dc.FixedEffectsLogit(p, "price").fit(), "one term"),
+        (lambda p: dc.FixedEffectsLogit(p, "price", forward_looking=True).fit(), "no covariates"),
     ],
 )
 def test_shares_that_cannot_be_given(fit, message):

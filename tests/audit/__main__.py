@@ -5,19 +5,20 @@ import hashlib
 import json
 from pathlib import Path
 
+from audit.claims import CELLS, audit_once
+from audit.estimators import COMPARED, compare_once
+from audit.page import page
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from audit.claims import CELLS, audit_once
-from audit.estimators import COMPARED, compare_once
-from audit.page import write_page
-
 ROOT = Path(__file__).resolve().parents[2]
+LAYOUT = ("page", "tables")  # these only present the outcomes
 
 
 def _code_version():
     """A hash of the code that makes the outcomes, so that an old run is never resumed."""
-    files = [*(ROOT / "dynchoice").rglob("*.py"), *Path(__file__).parent.glob("[b-et]*.py")]
+    own = [path for path in Path(__file__).parent.glob("*.py") if path.stem not in LAYOUT]
+    files = [*(ROOT / "dynchoice").rglob("*.py"), *own]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:12]
 
 
@@ -51,7 +52,7 @@ def main():
     store.mkdir(parents=True, exist_ok=True)
     fits = collect(compare_once, COMPARED, args.fits, store / "fits.jsonl", args.jobs)
     analyses = collect(audit_once, CELLS, args.analyses, store / "analyses.jsonl", args.jobs)
-    write_page(analyses, fits, ROOT / "nbs" / "studies" / "70_audit.qmd")
+    (ROOT / "nbs" / "studies" / "70_audit.qmd").write_text(page(analyses, fits), "utf-8")
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-
-import dynchoice as dc
 from audit.buyers import MESSES, TRUTHS, as_frame, simulate
 from audit.designs import DESIGNS, design
 from audit.true_values import true_values
+
+import dynchoice as dc
 
 Z = 1.959964
 

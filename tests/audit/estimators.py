@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-
-import dynchoice as dc
 from audit.buyers import TRUTHS
 from audit.claims import Cell, draw_panel
 from audit.designs import DESIGNS, design, simulated
 from audit.true_values import true_values
+
+import dynchoice as dc
 
 THREE_REGRESSORS = "two brands, three regressors"
 COMPARED = (*DESIGNS, THREE_REGRESSORS)

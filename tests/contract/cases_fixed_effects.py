@@ -50,6 +50,11 @@ CASES = [
         "fixed effects, prices", logit("price"), frame=partial(purchases, outside=True, periods=14)
     ),
     Case(
+        "fixed effects, matching",
+        logit("price"),
+        fit=lambda model, label, seed: model.fit(method="matching"),
+    ),
+    Case(
         "fixed effects, static", logit("price", loyalty=None), frame=partial(purchases, brands="ab")
     ),
     Case("fixed effects, duration", with_duration, frame=partial(purchases, 300, 9)),
