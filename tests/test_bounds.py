@@ -46,7 +46,9 @@ def test_conditional_shares_are_held_in_range_for_every_target(reference_file):
     np.testing.assert_allclose([*ends(fit), fit.misfit], [0.0279, 0.9041, 1.3861], atol=1e-4)
 
 
-def by_enumeration(law, score, rows=lambda J, T: [], mts=False, allowed=lambda y, u: True):
+def by_enumeration(
+    law, score, rows=lambda J, T: [], mts=False, allowed=lambda y, u: True, brand=None
+):
     """Bounds on the mean of score(y, u), where each of the rows must have a mean of at least 0."""
     J, T = max(map(max, law)) + 1, len(next(iter(law))) - 1
     maps = list(product(range(J), repeat=J))
@@ -57,6 +59,11 @@ def by_enumeration(law, score, rows=lambda J, T: [], mts=False, allowed=lambda y
         if allowed(y, (None, *u))
     ]
     hard, soft = [[f(y, u) for y, u in people] for f in rows(J, T)], []
+    for t, back in product(range(1, T + 1), (0, 1)) if brand is not None else ():
+        # Among the brand's current buyers, and its repeat buyers, the share is at most one.
+        counts = {y: set(y[t - back : t + 1]) == {brand} for y in law}
+        group = sum(law[y] * counts[y] for y in law)
+        hard.append([group - counts[y] * score(y, (None, u[t])) for y, u in people])
     for t, h, j, k in product(range(2, T + 1), *[range(J)] * 3) if mts else ():
         d = [sum(q for y, q in law.items() if (y[t - 2], y[t - 1] == j) == (h, b)) for b in (0, 1)]
         if all(d):
@@ -176,7 +183,7 @@ OWN = A.Restriction(
 def test_assumptions_against_enumeration(brands, periods, assumed, written_out):
     law = random_law(brands, periods)
     found = ends(dc.LoyaltyBounds(law, **NONE | assumed).fit(0))
-    np.testing.assert_allclose(found, by_enumeration(law, loyal, **written_out), atol=1e-6)
+    np.testing.assert_allclose(found, by_enumeration(law, loyal, brand=0, **written_out), atol=1e-6)
     assert not np.allclose(found, ends(dc.LoyaltyBounds(law, **NONE).fit(0)), atol=1e-3)
 
 

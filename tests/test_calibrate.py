@@ -23,6 +23,10 @@ def truth():
     return dc.MixedLogit(panel(), "price").fit(draws=64)
 
 
+def with_weeks_off():
+    return dc.FixedEffectsDemand(dc.Panel.from_wide(purchases(outside=True), outside="none"))
+
+
 def test_a_right_model_covers_and_a_wrong_one_does_not():
     none = {"loyalty": 0}
     fixed = dc.calibrate(dc.FixedEffectsLogit(panel(), "price"), truth(), 100, params=none)
@@ -82,6 +86,7 @@ with dc.checkpoint({str(tmp_path)!r}):
     [
         (lambda m: dc.calibrate(truth(), truth()), "unfitted"),
         (lambda m: dc.calibrate(m, dc.FixedEffectsLogit(panel()).fit()), "can simulate"),
+        (lambda m: dc.calibrate(with_weeks_off(), truth()), "no-purchase choice"),
         (lambda m: dc.calibrate(m, truth(), params={"habit": 0}), "no parameter 'habit'"),
         (lambda m: dc.calibrate(m, truth(), params={"loyalty": "none"}), "finite numbers"),
         (lambda m: dc.calibrate(m, truth(), params={"sd[intercept[b]]": -1}), "No distribution"),

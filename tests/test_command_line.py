@@ -31,11 +31,12 @@ def test_soda(folder, capsys):
     assert main(["analyze", "--json", "r.json", "--latex", "r.tex", "--csv", "r.csv"]) == 0
     printed = capsys.readouterr().out
     assert printed.index("raw repeat rate") < printed.index("Pooled logit")
+    assert printed.split("\n\n")[1].startswith("Loyalty is real. Of 100 repeat purchases")
     assert printed.count("Caution") == 1
     assert "Caution. Forward-looking logit: These data say little" in printed
     assert (folder / "report.html").read_text("utf-8").startswith("<!DOCTYPE html>")
     tables = {"shares", "loyalty", "bounds", "planning", "elasticities", "promotion", "habit"}
-    assert set(pd.read_csv("r.csv")["table"]) == tables | {"estimates"}
+    assert set(pd.read_csv("r.csv")["table"]) == tables | {"estimates", "verdict", "notes"}
     assert f"{pooled_loyalty(folder / 'r.json'):.2f}" in (folder / "r.tex").read_text("utf-8")
 
 
@@ -44,7 +45,8 @@ def test_margarine_with_its_own_price_columns(folder, reference_file):
     columns = pd.read_csv(path).columns[2:].tolist()
     flags = ["--attribute", f"price={','.join(columns)}", "--draws", "128", "--json", "r.json"]
     assert main(["analyze", str(path), *flags]) == 0
-    direct = dc.Logit(dc.read_panel(path, attributes={"price": columns}), "price").fit()
+    with pytest.warns(dc.DataWarning, match="A few households dominate the estimate of 'intercept"):
+        direct = dc.Logit(dc.read_panel(path, attributes={"price": columns}), "price").fit()
     assert pooled_loyalty(folder / "r.json") == pytest.approx(direct.params["loyalty"])
     assert "could not be fitted" not in (folder / "report.html").read_text("utf-8")
 

@@ -14,6 +14,7 @@ from simulated_planners import Planners
 
 import dynchoice as dc
 
+pytestmark = pytest.mark.filterwarnings("ignore:The moments understate loyalty")
 MESSES = ("weights", "gaps", "stock-outs", "no purchase")
 PRICES = ["price.a", "price.b", "price.c"]
 
@@ -48,8 +49,8 @@ MODELS = {
     "moments": fixed(method="moments"),
     "moments, pairs": fixed(method="moments", loyalty="pairs"),
     "matching": fixed(bandwidth=1.0),
-    "matching, corrected": fixed(bandwidth=1.0, corrected=True),
-    "matching, forward-looking": fixed(bandwidth=1.3, corrected=True, forward_looking=True),
+    "matching, corrected": fixed(),
+    "matching, forward-looking": fixed(forward_looking=True),
     "forward-looking": lambda p, terms: dc.ForwardLookingLogit(p, terms, discount=0).fit(),
 }
 each_pair = pytest.mark.parametrize("messes", list(combinations(MESSES, 2)), ids=" and ".join)

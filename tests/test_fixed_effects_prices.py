@@ -1,5 +1,6 @@
 """Fixed effects with covariates: the moments, and matching with and without its correction."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -42,6 +43,7 @@ def population(missing):
 
 
 @pytest.mark.parametrize("missing", [(), (1,), (3,), (3, 4), (5,)])
+@pytest.mark.filterwarnings("ignore:A few households dominate")
 def test_moments_are_exact_in_the_population(missing):
     fit = dc.FixedEffectsLogit(population(missing), "price", loyalty="pairs").fit(method="moments")
     assert fit.params.to_dict() == pytest.approx({"price": -1} | COSTS, abs=1e-7)
@@ -56,13 +58,40 @@ def test_long_panels_are_unbiased():
     assert model.fit(bandwidth=1.2).wald_test(truth).pval < 0.05
 
 
-def test_intervals_cover_on_yogurts_unequal_records():
+@pytest.mark.filterwarnings("ignore:A few households dominate")
+@pytest.mark.parametrize("method", METHODS)
+def test_intervals_cover_on_yogurts_unequal_records(method):
     rng, covered = np.random.default_rng(0), []
     for _ in range(80):
-        table = dc.FixedEffectsLogit(loyal_panel(design("Yogurt"), rng), "price + feat").fit()
-        ends = table.conf_int().loc[["loyalty", "price"]]
+        model = dc.FixedEffectsLogit(loyal_panel(design("Yogurt"), rng), "price + feat")
+        ends = model.fit(method=method).conf_int().loc[["loyalty", "price"]]
         covered.append((ends["lower"] < [1.35, -0.42]) & (ends["upper"] > [1.35, -0.42]))
     assert np.mean(covered) > 0.9  # three simulation errors below 95%
+
+
+def test_the_default_withstands_buyers_who_time_their_purchases():
+    weeks = simulated(6000, 52, 3, 0.0, {"price": -4.0})
+    weeks = replace(weeks, shares=0.22 * weeks.shares, trips=np.ones((6000, 52), bool))
+    model = dc.FixedEffectsLogit(loyal_panel(weeks, np.random.default_rng(0)), "price")
+    assert model.fit().wald_test("loyalty = 0.7").pval > 0.001
+    with pytest.warns(dc.DataWarning, match="understate loyalty"):
+        assert model.fit(method="moments").params["loyalty"] < 0.7
+
+
+def test_no_loyalty_gives_no_gain_whatever_the_price_calendar():
+    chosen = simulated(10_000, 5, 2, 0.0, {"price": -1.0})
+    chosen.x[:, -1, 0] -= 1  # a sale in the last period
+    df, keywords = as_frame(simulate(chosen, TRUTHS["no loyalty"], np.random.default_rng(0)))
+    effects = (
+        dc.FixedEffectsLogit(dc.Panel.from_wide(df, **keywords), "price").fit().average_effects()
+    )
+    assert (effects.tstats[["effect", "gain[a]", "gain[b]"]].abs() < 3.3).all()
+
+
+def test_two_very_long_records_draw_a_warning():
+    df = pd.concat([purchases(60, 5), purchases(2, 200, spread=0).assign(id=lambda d: d.id + 60)])
+    with pytest.warns(dc.DataWarning, match="A few households dominate"):
+        dc.FixedEffectsLogit(dc.Panel.from_wide(df), "price").fit()
 
 
 def test_forward_looking_comparisons_grow_with_the_sample():

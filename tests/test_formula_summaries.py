@@ -29,6 +29,21 @@ def test_summaries_are_frozen(formula):
     np.testing.assert_allclose(fit.elasticities(), plain.elasticities(), rtol=1e-5)
 
 
+def test_a_summary_behind_a_rare_dummy_is_frozen():
+    panel = dc.Panel.from_wide(purchases(400))
+    feat = np.random.default_rng(0).random(panel.available.shape) < 0.05
+    panel, cap = (
+        panel.assign(feat=1.0 * feat),
+        np.quantile(panel.values("price")[~panel.starts], 0.9),
+    )
+    dearer = panel.assign(price=1.3 * panel.values("price"))
+    computed, typed = (
+        dc.Logit(panel, f"price + I(feat * np.minimum(price, {limit}))").fit().predict(dearer)
+        for limit in ("price.quantile(0.9)", cap)
+    )
+    np.testing.assert_allclose(computed, typed, rtol=1e-6)
+
+
 def test_summaries_are_frozen_in_markets():
     markets = dc.Markets.from_long(sales(habit=1))
     plain, scaled = (dc.HabitLogit(markets, f).fit() for f in ("price", SAME_AS_PRICE[0]))

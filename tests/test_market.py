@@ -64,7 +64,7 @@ def test_linear_methods_match_linearmodels(method, lags, cov, instruments):
 
 def test_newey_west_matches_linearmodels_across_gaps():
     df = sales(1, markets=2, periods=60).query("time not in (20, 21, 40)")
-    fit = model(df, absorb=None).fit(method="static", bandwidth=5)
+    fit = model(df, absorb=None).fit(method="static", cov="hac", bandwidth=5)
     # Rows of zeros stand for the gaps and keep the series apart, without adding to any sum.
     grid = pd.MultiIndex.from_product([with_lags(df).series.unique(), range(70)])
     table = with_lags(df).assign(one=1).set_index(["series", "time"])[["y", "one", "price", "feat"]]

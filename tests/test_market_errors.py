@@ -22,14 +22,17 @@ def test_default_errors_allow_for_a_common_shock(method, habit, old):
     assert np.mean(np.abs(z[None]) < 1.96) > 0.88 > np.mean(np.abs(z[old]) < 1.96)
 
 
-@pytest.mark.parametrize("decimals", [16, 5])
-def test_sampled_shares_are_named_with_their_remedy(decimals):
+@pytest.mark.parametrize(("decimals", "varies"), [(16, 0), (4, 0), (6, 1)])
+def test_sampled_shares_are_named_with_their_remedy(decimals, varies):
     df = sales(2, markets=30, shock_sd=0.1)
     shares = df["share"].to_numpy().reshape(-1, 3)
-    counts = np.random.default_rng(0).multinomial(313, np.column_stack([shares, 1 - shares.sum(1)]))
-    df["share"] = (counts[:, :3].ravel() / 313).round(decimals)
+    sizes = 313 + varies * (np.arange(len(shares)) % 5 - 2)
+    counts = np.random.default_rng(0).multinomial(
+        sizes, np.column_stack([shares, 1 - shares.sum(1)])
+    )
+    df["share"] = (counts[:, :3] / sizes[:, None]).ravel().round(decimals)
     model = dc.HabitLogit(dc.Markets.from_long(df), "price + feat")
-    with pytest.warns(dc.DataWarning, match="sample of about 313.*lag_instruments='regressors'"):
+    with pytest.warns(dc.DataWarning, match="sample of about 31\\d.*lag_instruments='regressors'"):
         biased = model.fit()
     assert biased.wald_test("habit = 2").pval < 0.001
     assert model.fit(lag_instruments="regressors").wald_test("habit = 2").pval > 0.001

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from audit.buyers import TRUTHS, as_frame, simulate
+from audit.buyers import TRUTHS, Truth, as_frame, simulate
 from audit.designs import simulated
 from simulated import purchases
 
@@ -65,6 +65,15 @@ def test_variety_seeking():
     assert "a price rise of 0." in verdict.text
 
 
+def test_alternating_shocks_are_not_called_variety_seeking():
+    alternating = Truth(loyalty=0, persistence=-0.6)
+    chosen = simulated(1000, 10, 2, 0.0, {"price": -2.5})
+    df, keywords = as_frame(simulate(chosen, alternating, np.random.default_rng(0)))
+    verdict = dc.analyze(dc.Panel.from_wide(df, **keywords), draws=32).verdict
+    assert verdict.finding == "unclear"
+    assert "shocks that alternate" in verdict.text
+
+
 def test_without_tastes_the_rest_is_not_taste_and_no_model_is_accused():
     analysis = analyse("no tastes")
     assert analysis.verdict.finding == "loyalty"
@@ -82,7 +91,7 @@ def test_no_verdict_rests_on_a_model_without_the_prices():
     df = purchases(60, brands="ab")
     omitted = dc.analyze(dc.Panel.from_wide(df), "1", draws=32).verdict
     renamed = df.rename(columns=lambda name: name.replace("price", "tariff"))
-    unnamed = dc.analyze(dc.Panel.from_wide(renamed), draws=32).verdict
+    unnamed = dc.analyze(dc.Panel.from_wide(renamed), "1", draws=32).verdict
     assert (omitted.finding, omitted.model) == (unnamed.finding, unnamed.model) == ("unclear", None)
     assert "leaves out 'price'" in omitted.text
     assert "'tariff' may hold one" in unnamed.text

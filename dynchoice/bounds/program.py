@@ -233,6 +233,8 @@ def least_misfit(program: Program, solver: str = "HIGHS") -> float:
 def estimate(program: Program, tau: float, solver: str = "HIGHS") -> tuple[float, float, float]:
     """The lower bound, the upper bound and the least misfit."""
     misfit = least_misfit(program, solver)
+    if not misfit:  # an exact fit keeps every share in range by itself
+        program = program.without_ranges()
     for rounding in (0.0, 2 * ROUNDING):
         cap = (1 + tau) * misfit + rounding
         ends = solve([program.toward(side, cap) for side in (-1, 1)], solver) * [1, -1]

@@ -36,7 +36,7 @@ def clustered_covariance(influence: Floats) -> Floats:
     if clusters < max(10, influence.shape[1] + 1):
         warn(
             f"Only {clusters} households carry information, too few for reliable clustered "
-            "standard errors. Compare them with cov='hessian'."
+            "standard errors. Where the fit allows it, compare cov='hessian'."
         )
     covariance: Floats = clusters / (clusters - 1) * influence.T @ influence
     return covariance

@@ -52,9 +52,8 @@ class Result(Summarised):
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not self.estimate.jackknifed:
-            for caution in self._dominance():
-                warn(caution)
+        for caution in self._dominance():
+            warn(caution)
 
     @property
     def effective_households(self) -> pd.Series:
@@ -80,15 +79,10 @@ class Result(Summarised):
         few = effective.dropna() if unequal else effective[effective < 3]
         if few.empty or clusters < 10:  # so few households draw a warning of their own
             return []
-        remedy = (
-            "The jackknife's standard errors allow for that."
-            if self.estimate.jackknifed and self.estimate.cov_type == "cluster"
-            else "Such a standard error may be too small. Look for a very long record, a very "
-            "large weight or a rarely bought brand."
-        )
         return [
             f"A few households dominate the estimate of {listed(few.index, 4)}: their effective "
-            f"number is {few.min():.1f}. {remedy}"
+            f"number is {few.min():.1f}, so the interval may be too short. Look for a very long "
+            "record, a very large weight or a rarely bought brand."
         ]
 
     def _effective_fact(self) -> str | None:

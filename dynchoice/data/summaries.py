@@ -47,13 +47,15 @@ def model_matrix(formula: Any, frame: pd.DataFrame) -> Any:
 # %% ../../nbs/01_data/08_summaries.ipynb #5dabf208
 def _depends_on_other_rows(spec: Any, matrix: Any, frame: pd.DataFrame) -> list[str]:
     """The columns that change when a row is evaluated alone."""
-    rows = {0, len(frame) // 2, len(frame) - 1}
+    rows = [0, len(frame) // 2, len(frame) - 1]
     for _, values in frame.select_dtypes(["number", "bool"]).items():
-        rows |= {int(values.argmin()), int(values.argmax())}
+        rows += [int(values.argmin()), int(values.argmax())]
     whole = matrix.to_numpy(float)
+    for column in np.nan_to_num(whole).T:
+        rows += [column.argmin(), column.argmax()]
     size = np.abs(np.nan_to_num(whole, posinf=0, neginf=0)).max(axis=0, initial=0)
     same = np.ones(whole.shape[1], bool)
-    for row in rows:
+    for row in list(dict.fromkeys(rows))[:50]:  # a category with many levels has many extremes
         try:
             with warnings.catch_warnings(action="ignore"):
                 alone = model_matrix(spec, frame.iloc[[row]]).to_numpy(float)[0]
@@ -103,13 +105,13 @@ def lasting_spec(matrix: Any, frame: pd.DataFrame) -> Any:
     """A record of the matrix's formula that gives each row the same values in any company."""
     spec = matrix.model_spec
     computes = any(f.eval_method.value == "python" for term in spec.formula for f in term.factors)
-    if not computes or not (moving := _depends_on_other_rows(spec, matrix, frame)):
+    if not computes:
         return spec
-    again = model_matrix(_frozen_formula(spec.formula, frame), frame)
-    if again.shape == matrix.shape:
-        frozen = FrozenSpec(again.model_spec, tuple(matrix.columns))
-        if not (moving := _depends_on_other_rows(frozen, matrix, frame)):
-            return frozen
+    frozen = _frozen_formula(spec.formula, frame)
+    if str(frozen) != str(spec.formula):
+        spec = FrozenSpec(model_matrix(frozen, frame).model_spec, tuple(matrix.columns))
+    if not (moving := _depends_on_other_rows(spec, matrix, frame)):
+        return spec
     raise OptionError(
         f"{listed(moving)} depends on other rows than its own, so the effect of a change in the "
         "data would be wrong. Make that column beforehand."

@@ -38,33 +38,37 @@ def markov_tables(fit: FixedEffectsResult, covariates: bool = False) -> Floats:
     return law.features[..., estimated]
 
 
-def _triples(sample: Sample, tables: Floats) -> tuple[Ints, Ints, Floats]:
-    """For each run of three choices: household, middle brand, and the weight's regressors."""
+def _triples(sample: Sample, tables: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """For each run of three choices: household, last two brands, and the weight's regressors."""
     t = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches[1:] - 1)
     k, j, following = sample.state[t], sample.choice[t], sample.choice[t + 1]
     offers = (
         sample.x[t, following] - sample.x[t, j] + sample.x[t + 1, j] - sample.x[t + 1, following]
     )
     loyalty = tables[k, following] - tables[k, j] + tables[j, j] - tables[j, following]
-    return sample.panel.household[sample.rows[t]], j, np.hstack([offers, loyalty])
+    return sample.panel.household[sample.rows[t]], j, following, np.hstack([offers, loyalty])
 
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #82d56372
 def average_effects(fit: FixedEffectsResult) -> Result:
     """The work of `FixedEffectsResult.average_effects`."""
     panel = fit.sample.panel
-    household, brand, exponents = _triples(fit.sample, markov_tables(fit, covariates=True))
+    household, middle, final, exponents = _triples(fit.sample, markov_tables(fit, covariates=True))
     n, width = panel.n_households, len(panel.alternatives)
     runs = np.bincount(household, minlength=n)
     weights = panel.weights * (runs > 0) / (panel.weights @ (runs > 0))
 
-    def by_brand(values: Floats) -> Floats:
+    actual = final if fit.sample.slopes else middle  # a share must be at the repeat's own prices
+
+    def by_brand(brand: Ints, values: Floats) -> Floats:
         cells = np.bincount(household * width + brand, values / runs[household], n * width)
         return cells.reshape(n, width).astype(float)
 
     def by_household(theta: Floats) -> Floats:
-        repeat = by_brand(np.exp(exponents @ theta))
+        repeat = by_brand(middle, np.exp(exponents @ theta))
         effect = [repeat.sum(axis=1) - 1] if width == 2 else []
-        return np.column_stack([*effect, repeat, repeat - by_brand(np.ones(len(household)))])
+        return np.column_stack(
+            [*effect, repeat, repeat - by_brand(actual, np.ones(len(household)))]
+        )
 
     each = by_household(theta := fit.estimate.values)
     slopes = jacobian(

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['uses_swaps', 'never_identified', 'estimable', 'check_settings', 'Basis', 'condition']
+__all__ = ['uses_swaps', 'never_identified', 'estimable', 'check_settings', 'Basis', 'condition', 'loyalty_slope']
 
 # %% ../../nbs/03_fixed_effects/07_fitting.ipynb #16a787ea
 import numbers
@@ -19,7 +19,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import IdentificationError, OptionError, check_count, listed, warn
-from ..core.estimation import FitOptions, Likelihood
+from ..core.estimation import Estimate, FitOptions, Likelihood, estimate
 from ..data.design import collinear_names
 from .classes import ClassTerms, sub_histories
 from .repeats import RepeatTerms
@@ -207,9 +207,20 @@ def condition(
     corrected = chosen is not None and (bandwidth is None if corrected is None else corrected)
     terms = _terms(sample, chosen, max_length, corrected)
     if not terms.informative.any():
-        advice = "" if chosen is None else " No two periods may match: widen the bandwidth."
+        too_short = np.diff(sample.stretches).max() < 3
+        advice = (
+            "" if chosen is None or too_short else " Or no two periods match: widen the bandwidth."
+        )
         raise IdentificationError(_nothing_to_compare(sample) + advice)
     likelihood, notes = _likelihood(sample, terms, corrected)
     households = len(np.unique(terms.owner[terms.informative]))
     all_notes = (*sample.notes, *terms.notes, *notes)
     return likelihood, Basis(households, int(terms.informative.sum()), chosen, all_notes, corrected)
+
+# %% ../../nbs/03_fixed_effects/07_fitting.ipynb #f892d60b
+def loyalty_slope(sample: Sample, recalled: Floats) -> Estimate:
+    """How loyalty varies with a number, given as rows by last brands. It tests no change."""
+    terms = SwapTerms(sample, default_bandwidth(sample), None, True, recalled)
+    likelihood = _likelihood(sample, terms, corrected=True)[0]
+    found = estimate(replace(likelihood, report=itemgetter(slice(-1, None))), FitOptions())
+    return replace(found, names=("slope",))

@@ -92,9 +92,10 @@ def _dynamic_sample(
         raise IdentificationError("No household ever switches brand, so loyalty is not identified.")
     law = last_choice_law(events.alternatives, loyalty, max_duration, base)
     sample = usable(events, law, forward_looking, stretch[panel.bought])
+    timing_seen = panel.outside is not None or "with no purchase" in panel.dropped
     notes = {
         "Histories were cut where the choice set changes.": stretch[-1] > spell[-1],
-        "The timing of purchases is not modelled.": has_covariates and panel.outside is not None,
+        "The timing of purchases is not modelled.": has_covariates and timing_seen,
     }
     return replace(sample, notes=tuple(note for note, holds in notes.items() if holds))
 
@@ -103,6 +104,7 @@ class FixedEffectsLogit(FixedEffectsModel):
     """Logit with an unrestricted intercept for each household and alternative."""
 
     _title = "Fixed-effects logit"
+    _drop_absorbed = False  # for a model pickled by version 0.1.0
 
     def __init__(
         self,

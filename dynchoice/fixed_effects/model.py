@@ -159,7 +159,7 @@ class FixedEffectsModel:
     def fit(
         self,
         *,
-        method: Method | None = None,
+        method: Method = "matching",
         bandwidth: float | None = None,  # with covariates; 0 for exact matching
         corrected: bool | None = None,
         max_length: int | None = None,  # of sub-histories; by default as long as is practical
@@ -174,10 +174,10 @@ class FixedEffectsModel:
 
         Parameters
         ----------
-        method : {"moments", "matching"}, optional
-            How covariates are dealt with. The moments need myopic buyers and no duration
-            dependence. Where they apply they are the default, unless `bandwidth`, `corrected` or
-            `max_length` is given. Without covariates, matching is the exact conditional likelihood.
+        method : {"matching", "moments"}
+            How covariates are dealt with. Without any, matching is the exact conditional
+            likelihood. The moments have no bandwidth, but need myopic buyers, no duration
+            dependence, and purchases whose timing does not depend on the last brand.
         bandwidth : float, optional
             How far apart matched covariates may be, in within-household standard deviations.
         corrected : bool, optional
@@ -245,7 +245,6 @@ class FixedEffectsModel:
         """Hausman's test that buyers are myopic."""
         models = (self._variant(self._max_duration, forward) for forward in (False, True))
         myopic, forward = (
-            model.fit(method="matching", bandwidth=bandwidth, max_length=max_length)
-            for model in models
+            model.fit(bandwidth=bandwidth, max_length=max_length) for model in models
         )
         return hausman(myopic, forward, "buyers are myopic")

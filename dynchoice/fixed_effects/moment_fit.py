@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['RECALL', 'why_not_moments', 'solve_moments']
+__all__ = ['TIMED_PURCHASES', 'solve_moments']
 
 # %% ../../nbs/03_fixed_effects/17_moment_fit.ipynb #0d5f6f04
 from dataclasses import replace
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, group_sums
 from ..core.covariance import clustered_covariance, household_influence
-from ..core.errors import IdentificationError, OptionError
+from ..core.errors import ConvergenceWarning, IdentificationError, OptionError, warn
 from ..core.estimation import Estimate, FitOptions
 from .fitting import Basis, check_settings, estimable, never_identified
 from dynchoice.fixed_effects.moments import (
@@ -29,7 +29,7 @@ from dynchoice.fixed_effects.moments import (
 from .sample import Sample
 
 # %% ../../nbs/03_fixed_effects/17_moment_fit.ipynb #8ccf3def
-def why_not_moments(sample: Sample) -> str | None:
+def _why_not(sample: Sample) -> str | None:
     """The reason that the moments do not apply to a model, or None if they do."""
     if sample.law.outside is not None:
         return "they need a model of purchases, such as FixedEffectsLogit"
@@ -97,12 +97,14 @@ def _identified(sample: Sample, span: int) -> tuple[Occasions, tuple[str, ...], 
 
 def _natural_scale(data: Occasions) -> Floats:
     """The size of each parameter that moves utility by about one."""
-    sizes = [np.sqrt((table**2).mean(axis=(0, 1))) for table in (data.x, data.recalled)]
-    loyalty = np.abs(data.features).max(axis=(0, 1))
-    return np.asarray(1 / np.concatenate([sizes[0], loyalty, sizes[1]]))
+    covariates = np.sqrt((data.x**2).mean(axis=(0, 1)))
+    return np.asarray(1 / np.append(covariates, np.abs(data.features).max(axis=(0, 1))))
 
 # %% ../../nbs/03_fixed_effects/17_moment_fit.ipynb #2941c37f
-RECALL = "loyalty:last offer"
+TIMED_PURCHASES = (
+    "The moments understate loyalty if households buy sooner when their last brand is cheap. These "
+    "data have periods without a purchase, so compare method='matching', which withstands that."
+)
 
 
 def _informative(equations: Equations) -> Bools:
@@ -114,16 +116,13 @@ def solve_moments(
     sample: Sample,
     max_length: int | None,
     options: FitOptions,
-    recalled: Floats | None = None,  # rows by last brands: a number with which loyalty may vary
 ) -> tuple[Estimate, Basis]:
-    """Estimate a model by its moments. They may have no root, and then it has not converged."""
-    if reason := why_not_moments(sample):
+    """Estimate a model by its moments."""
+    if reason := _why_not(sample):
         raise OptionError(f"The moments cannot be used here: {reason}. Use method='matching'.")
     check_settings(max_length, options, composite=True)
     weights, span = sample.panel.weights, choose_span(sample, max_length)
     data, names, notes = _identified(sample, span)
-    if recalled is not None:
-        data, names = data._replace(recalled=np.array(recalled[..., None])), (*names, RECALL)
     scale = _natural_scale(data)
     equations, start = _near_the_root(data, weights, scale, span)
     theta, converged = _root(equations, start, weights, scale, options.max_iterations)
@@ -136,8 +135,18 @@ def solve_moments(
         theta=theta,
     )
     informative, pairs = int(_informative(equations).sum()), int(equations.delta.any(axis=1).sum())
+    if "with no purchase" in sample.panel.dropped and sample.slopes:
+        warn(TIMED_PURCHASES)
+        notes.append(TIMED_PURCHASES)
     basis = Basis(informative, pairs, None, (*sample.notes, *notes))
-    return _with_errors(found, equations, weights, scale, options) if converged else found, basis
+    if converged:
+        return _with_errors(found, equations, weights, scale, options), basis
+    warn(
+        "The moments have no solution near the start, so the values are not estimates. The data "
+        "may be too few. Try method='matching'.",
+        ConvergenceWarning,
+    )
+    return found, basis
 
 
 def _with_errors(

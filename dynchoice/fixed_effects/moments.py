@@ -30,7 +30,6 @@ class Occasions(NamedTuple):
     continues: Bools  # whether the next row directly follows
     x: Floats  # rows by brands by covariates
     features: Floats  # last brands by brands by loyalty terms
-    recalled: Floats  # rows by last brands by terms that multiply loyalty
 
 
 def occasions(sample: Sample) -> Occasions:
@@ -42,26 +41,22 @@ def occasions(sample: Sample) -> Occasions:
     means = group_sums(sample.x, offsets) / times_offered
     x = (sample.x - means[household]) * available[..., None]
     continues = np.append(np.diff(rows) == 1, False)
-    recalled = np.empty((*available.shape, 0))
     arrays = [offsets, sample.state, sample.choice, available, continues, x]
-    return Occasions._make(np.array(a, order="C") for a in (*arrays, sample.law.features, recalled))
+    return Occasions._make(np.array(a, order="C") for a in (*arrays, sample.law.features))
 
 # %% ../../nbs/03_fixed_effects/16_moments.ipynb #961b92ab
 @kernel
 def _regressors(data: Occasions, begin: int, end: int, theta: Floats) -> tuple[Floats, Floats]:
     """z for one household's rows, and exp(z'theta), which is zero for a brand not on offer."""
     brands, slopes = data.x.shape[1:]
-    terms = slopes + data.features.shape[2]
     z = np.zeros((end - begin, brands, brands, len(theta)))
     odds = np.zeros((end - begin, brands, brands))
     for t in range(end - begin):
         for last in range(brands):
-            for p in range(terms, len(theta)):
-                z[t, last, last, p] = data.recalled[begin + t, last, p - terms]
             for c in range(brands):
                 for p in range(slopes):
                     z[t, last, c, p] = data.x[begin + t, c, p]
-                for p in range(slopes, terms):
+                for p in range(slopes, len(theta)):
                     z[t, last, c, p] = data.features[last, c, p - slopes]
                 index = 0.0
                 for p in range(len(theta)):

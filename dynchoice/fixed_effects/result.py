@@ -6,27 +6,22 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Method', 'NO_ROOT', 'FixedEffectsResult', 'fit_sample']
+__all__ = ['Method', 'FixedEffectsResult', 'fit_sample']
 
 # %% ../../nbs/03_fixed_effects/08_result.ipynb #f256f8e0
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from dynchoice.core.errors import (
-    ConvergenceWarning,
-    IdentificationError,
     OptionError,
-    TooLargeError,
     check_option,
-    warn,
 )
 from ..core.estimation import Estimate, FitOptions, estimate
 from ..core.results import Result
 from .fitting import Basis, condition, uses_swaps
-from .moment_fit import solve_moments, why_not_moments
+from .moment_fit import solve_moments
 from .sample import Sample
 
 if TYPE_CHECKING:
@@ -85,14 +80,6 @@ class FixedEffectsResult(Result):
 
 # %% ../../nbs/03_fixed_effects/08_result.ipynb #d33dbb52
 Method = Literal["moments", "matching"]
-NO_ROOT = "The moments could not be solved for these data"
-
-
-def _by_moments(
-    title: str, sample: Sample, max_length: int | None, options: FitOptions
-) -> FixedEffectsResult:
-    found, basis = solve_moments(sample, max_length, options)
-    return _result(title, sample, found, basis, {"Method": "moments, with no matching"})
 
 
 def fit_sample(
@@ -101,28 +88,17 @@ def fit_sample(
     bandwidth: float | None,
     max_length: int | None,
     options: FitOptions,
-    method: Method | None = None,
+    method: Method = "matching",
     corrected: bool | None = None,
 ) -> FixedEffectsResult:
     """Estimate by the moments, or by conditional maximum likelihood."""
-    check_option("method", method, [None, "moments", "matching"])
+    check_option("method", method, ["moments", "matching"])
     check_option("corrected", corrected, [None, False, True])
-    matches = bandwidth is not None or corrected is not None
     if method == "moments":
-        if matches:
+        if bandwidth is not None or corrected is not None:
             raise OptionError("bandwidth and corrected apply only with method='matching'.")
-        if not (fit := _by_moments(title, sample, max_length, options)).converged:
-            warn(
-                f"{NO_ROOT}, so the values are not estimates. Try method='matching'.",
-                ConvergenceWarning,
-            )
-        return fit
-    suits_moments = sample.slopes and why_not_moments(sample) is None
-    if method is None and suits_moments and not matches and max_length is None:
-        with suppress(IdentificationError, TooLargeError):
-            if (fit := _by_moments(title, sample, None, options)).converged:
-                return fit
-        sample = replace(sample, notes=(*sample.notes, f"{NO_ROOT}, so matching was used."))
+        found, basis = solve_moments(sample, max_length, options)
+        return _result(title, sample, found, basis, {"Method": "moments, with no matching"})
     likelihood, basis = condition(sample, bandwidth, max_length, options, corrected)
     kind = "composite, over swaps" if uses_swaps(sample) else "exact conditional"
     facts = {"Likelihood": f"{kind}, corrected for the mismatch" if basis.corrected else kind}

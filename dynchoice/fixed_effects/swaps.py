@@ -37,6 +37,7 @@ class _Tables(NamedTuple):
     duration: Ints
     own_offers: Floats  # rows by alternatives by columns, which the correction uses
     duration_offers: Floats  # likewise
+    recalled: Floats  # rows by last brands, or empty: a number with which loyalty may vary
 
 
 @kernel
@@ -129,6 +130,17 @@ def _mismatch(d: _Tables, apart: Ints, n: int, end: int, out: Floats) -> None:
                     offer = d.duration_offers[row, d.last[state], k - width]
                     out[k] += sign * offer * np.log(d.duration[state])
 
+# %% ../../nbs/03_fixed_effects/06_swaps.ipynb #2c748a7d
+@kernel
+def _recall(d: _Tables, t: int, u: int, end: int) -> float:
+    total, other = 0.0, d.state[t]
+    for row in range(t, min(u + 2, end)):
+        state, y = d.state[row], d.choice[row]
+        swapped = d.choice[u] if row == t else d.choice[t] if row == u else y
+        total += (y == state) * d.recalled[row, state] - (swapped == other) * d.recalled[row, other]
+        other = swapped
+    return total
+
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #74c4317a
 @kernel
 def _scan(
@@ -164,14 +176,21 @@ def _scan(
                         out[slot, 0] = 1.0 - squared / reach
                         for k in range(len(delta)):
                             out[slot, 1 + k] = delta[k]
-                        _mismatch(d, apart, n, end, out[slot, 1 + len(delta) :])
+                        last = out.shape[1] - (len(d.recalled) > 0)
+                        _mismatch(d, apart, n, end, out[slot, 1 + len(delta) : last])
+                        if len(d.recalled):
+                            out[slot, last] = _recall(d, t, u, end)
                     slot += 1
         if not len(out):
             slots[stretch] = slot
 
 # %% ../../nbs/03_fixed_effects/06_swaps.ipynb #804e1d22
 def find_swaps(
-    sample: Sample, bandwidth: float, max_length: int | None, corrected: bool = False
+    sample: Sample,
+    bandwidth: float,
+    max_length: int | None,
+    corrected: bool,
+    recalled: Floats | None,
 ) -> tuple[Floats, Ints, int]:
     """Each swap's weight, difference and mismatch; each stretch's count of swaps; the span."""
     law, available = sample.law, sample.panel.available[sample.rows]
@@ -184,10 +203,12 @@ def find_swaps(
             sample.forward_looking,
             int(law.outside is not None),
             *map(np.ascontiguousarray, [law.last, law.duration, *gaps]),
+            np.empty((0, 0)) if recalled is None else np.array(recalled, order="C"),
         ]
     )
     lengths = np.diff(sample.stretches)
     width = 1 + len(sample.slopes) + len(law.names) + sum(table.shape[2] for table in gaps)
+    width += recalled is not None
     span = min(max_length or len(sample.rows), int(lengths.max()))
     while not max_length and span > 3 and lengths @ np.minimum(lengths, span) > 2e9:
         span = 2 * span // 3
@@ -217,9 +238,14 @@ class SwapTerms:
     """The weighted sum of the swaps' log-probabilities."""
 
     def __init__(
-        self, sample: Sample, bandwidth: float, max_length: int | None, corrected: bool = False
+        self,
+        sample: Sample,
+        bandwidth: float,
+        max_length: int | None,
+        corrected: bool = False,
+        recalled: Floats | None = None,
     ) -> None:
-        table, counts, span = find_swaps(sample, float(bandwidth), max_length, corrected)
+        table, counts, span = find_swaps(sample, float(bandwidth), max_length, corrected, recalled)
         self.owner = np.repeat(sample.owner, counts)
         self.informative = np.ones(len(table), dtype=bool)
         self.households = sample.by_household(self.owner)
@@ -279,13 +305,25 @@ def spread(sample: Sample, x: Floats) -> Floats:
     return np.where(sd > 1e-9 * np.abs(x).max(axis=(0, 1)), sd, 1.0)
 
 
+def _distinct_rows(sample: Sample) -> int:
+    """The number of rows, without those of a household that is an exact copy of another."""
+    household = sample.panel.household[sample.rows]
+    offsets = sample.by_household(household)
+    place = np.arange(len(household)) - offsets[household]
+    signs = np.sqrt(np.arange(2, sample.now.shape[1] + 2))
+    content = ((sample.now * signs).sum(axis=1) + np.pi * sample.choice + 1) * np.cos(place)
+    first = np.unique(group_sums(content, offsets).round(9), return_index=True)[1]
+    return int(np.diff(offsets)[first].sum())
+
+
 def default_bandwidth(sample: Sample) -> float:
     """The rule above."""
     later = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches)
+    weights = sample.panel.weights[sample.panel.household[sample.rows[later]]]
 
     def changing(table: Floats) -> float:
-        changes = np.abs(table[later] - table[later - 1]) > 1e-9
-        return float(changes.sum() / max(len(later), 1))
+        changes = (np.abs(table[later] - table[later - 1]) > 1e-9).sum(axis=1)
+        return float(weights @ changes / max(weights.sum(), 1e-300))
 
     now, ahead = changing(sample.now), changing(sample.ahead)
     if sample.law.outside is not None:
@@ -294,4 +332,4 @@ def default_bandwidth(sample: Sample) -> float:
         dimensions = 2 * ahead
     else:  # only differences between brands matter
         dimensions = now * (1 - 1 / len(sample.law.alternatives))
-    return float(np.sqrt(2) * (1500 / len(sample.rows)) ** (1 / (dimensions + 3)))
+    return float(np.sqrt(2) * (1500 / _distinct_rows(sample)) ** (1 / (dimensions + 3)))

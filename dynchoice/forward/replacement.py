@@ -104,7 +104,8 @@ def _check_motion(
     expected = np.where(renewed, 0, state[before]) + increment[now]
     wrong = state[now] != np.minimum(expected, state.max())
     wrong &= ~(renewed & (state[now] == expected - 1))
-    if not wrong.any():
+    off_by_one = (np.abs(state[now] - expected)[wrong] == 1).all()
+    if off_by_one and wrong.sum() <= len(now) / 1000:
         return ()
     problem = (
         f"In {wrong.sum():,} of {len(now):,} rows the state is not the last one (or 0 after a "

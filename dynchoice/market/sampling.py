@@ -30,8 +30,12 @@ def sample_size(markets: Markets) -> float:
     cells = np.unique(np.linspace(0, len(markets.follows) - 1, 40).astype(int))
     shares = [markets.share[markets.offsets[c] : markets.offsets[c + 1]] for c in cells]
     sizes = np.arange(2, LARGEST_SAMPLE + 1)
-    exact = float(np.median([_least_denominator(each, sizes, 1e-13) for each in shares]))
     distinct = np.unique(np.concatenate(shares))
+    decimals = next((d for d in range(1, 13) if (distinct.round(d) == distinct).all()), 13)
+    # In one period, chance alone matches n to J shares with probability (n / 10^decimals)^J.
+    products = np.diff(markets.offsets).min()
+    telling = sizes[sizes * (sizes / 10.0**decimals) ** products < 0.1]
+    exact = float(np.median([_least_denominator(s, telling, 0.51 / 10**decimals) for s in shares]))
     nearly = _least_denominator(distinct, sizes[:2000], 5.1e-5) if len(distinct) >= 20 else np.inf
     return min(exact, nearly)
 

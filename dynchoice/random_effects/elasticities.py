@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['movable', 'column_changes', 'Change', 'change_offer', 'short_run', 'follow', 'long_run']
+__all__ = ['movable', 'column_changes', 'Change', 'change_offer', 'short_run', 'occasions_weight', 'follow', 'long_run']
 
 # %% ../../nbs/06_random_effects/10_elasticities.ipynb #95fa5d91
 from collections.abc import Sequence
@@ -119,6 +119,11 @@ def _occasions(index: Index, n: int, rng: np.random.Generator) -> tuple[Ints, In
     return picked[np.argsort(-depth, kind="stable")], following
 
 
+def occasions_weight(fitted: Fitted) -> float:
+    """The weight of the occasions that `follow` averages over, against that of one a row."""
+    return float(fitted.index.row_weights.mean())
+
+
 def follow(
     changes: Sequence[Change],  # one for each scenario, all in the same attribute
     lasting: int,  # periods for which they hold
@@ -176,7 +181,7 @@ def long_run(
     totals = partial(follow, changes, periods, periods)
     sizes = shoppers, seed, max(1000, 60_000 // periods)
     (value, drift), errors = simulated_effect(
-        totals, finish, fitted, directions, *sizes, is_chain(fitted, attribute)
+        totals, finish, fitted, directions, *sizes, is_chain(fitted, attribute), occasions_weight
     )
     moving = np.abs(drift) > np.maximum(4 * errors[1], 0.03 * np.abs(value))
     if moving[brands, np.arange(len(brands))].any():

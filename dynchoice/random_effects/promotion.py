@@ -22,7 +22,13 @@ from ..core.inference import ratio_interval
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summarised, Summary
 from .chains import is_chain
-from .elasticities import Change, column_changes, follow, movable
+from dynchoice.random_effects.elasticities import (
+    Change,
+    column_changes,
+    follow,
+    movable,
+    occasions_weight,
+)
 from .mixing import Fitted
 from .uncertainty import simulated_effect
 
@@ -119,8 +125,9 @@ class Promotion(Summarised):
 # %% ../../nbs/06_random_effects/11_promotion.ipynb #c8102396
 def _split(brand: int, brands: Floats, shares: Floats) -> Floats:
     """The five parts, followed by the path."""
-    change = np.round(shares[1] - shares[0], 12)  # what is left of no change is rounding
-    bump, category = change[0, brand], np.round(change @ brands, 10)
+    change = shares[1] - shares[0]
+    change[np.abs(change) < 1e-13] = 0.0  # what is left of no change is rounding
+    bump, category = change[0, brand], np.round(change @ brands, 12)
     parts = [bump - category[0], category.sum(), 0 - category[1:].sum(), change[1:, brand].sum()]
     return np.append(bump / shares[0, 0, brand], np.append(parts, change[:, brands > 0]) / bump)
 
@@ -141,7 +148,7 @@ def promote(
     finish = partial(_split, change.brand, panel.is_brand.astype(float))
     smooth = is_chain(fitted, change.attribute)
     values, errors = simulated_effect(
-        totals, finish, fitted, directions, shoppers, seed, 10_000, smooth
+        totals, finish, fitted, directions, shoppers, seed, 10_000, smooth, occasions_weight
     )
     if not np.isfinite([values[:5], errors[:5]]).all():
         raise IdentificationError(

@@ -122,7 +122,12 @@ class ChoiceResult(Result):
     ) -> tuple[pd.Series, Callable[[int], Panel]]:
         """The parameters with some changed, and a simulator of this panel from a seed."""
         own = self.fitted.index.design.panel
-        fitted = self._ready(panel.purchases() if own.outside is None else panel)
+        if (own.outside is None) != (panel.outside is None):
+            raise OptionError(
+                "Only one of the model and the truth has a no-purchase choice. Give both the same "
+                "panel: either with it, or panel.purchases()."
+            )
+        fitted = self._ready(panel)
         wanted = {self.estimate.names.index(name): value for name, value in changes.items()}
         fitted = replace(fitted, theta=_theta_for(fitted, wanted))
         values = pd.Series(fitted.model.report(fitted.theta), self.estimate.names)
@@ -166,7 +171,7 @@ class ChoiceResult(Result):
             if not std_errors:
                 values = table(fitted)
             elif is_chain(fitted, attribute):  # simulated households have the same slopes
-                values = long_run(attribute, fitted, directions, 1, 50_000, seed)[1]
+                values = long_run(attribute, fitted, directions, 1, 25_000, seed)[1]
             else:  # a standard error needs two digits, and so far fewer draws than the estimate
                 rough = replace(fitted, plan=replace(fitted.plan, draws=min(fitted.plan.draws, 64)))
                 values = np.sqrt((secants(table, rough, directions) ** 2).sum(axis=0))

@@ -53,16 +53,39 @@ def values_at_edges(fitted: Fitted, covariance: Floats, reach: float) -> list[Fl
     return found
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #9d04fa64
-def secants(effect: Callable[[Fitted], Floats], fitted: Fitted, directions: Floats) -> Floats:
+def secants(
+    effect: Callable[[Fitted], Floats], fitted: Fitted, directions: Floats, smooth: bool = False
+) -> Floats:
     """The change in an effect for one standard error in each direction."""
 
     def at(move: Floats) -> Floats:
         return effect(replace(fitted, theta=fitted.theta + math.sqrt(3) * move))
 
+    if smooth:  # a short step on one side is then enough
+        here = effect(fitted)
+        return np.array([(at(1e-3 * move) - here) / (1e-3 * math.sqrt(3)) for move in directions])
     return np.array([(at(move) - at(-move)) / (2 * math.sqrt(3)) for move in directions])
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #9bdd2b8d
 BATCHES = 25
+
+
+def _jackknife(finish: Callable[[Floats], Floats], batches: Floats) -> Floats:
+    without_one = [finish(rest) for rest in (batches.sum(axis=0) - batches) / (BATCHES - 1)]
+    return np.asarray((BATCHES - 1) * np.var(without_one, axis=0))
+
+
+def _household_groups(fitted: Fitted) -> list[Fitted]:
+    """The fit with weight on each of 25 groups of households in turn, if there are enough."""
+    index, design = fitted.index, fitted.index.design
+    present = np.unique(design.panel.household[design.rows[index.row_weights > 0]])
+    groups = []
+    for number in range(BATCHES if len(present) >= BATCHES else 0):
+        members = np.isin(np.arange(design.panel.n_households), present[number::BATCHES])
+        panel = replace(design.panel, weights=design.panel.weights * members)
+        own = replace(index, design=replace(design, panel=panel))
+        groups.append(replace(fitted, model=replace(fitted.model, index=own)))
+    return groups
 
 
 def simulated_effect(
@@ -73,7 +96,8 @@ def simulated_effect(
     shoppers: int,
     seed: int,
     least: int = 1000,  # shoppers behind each slope; more if few of them respond
-    smooth: bool = False,  # whether the totals are smooth in theta, so that 1,000 always do
+    smooth: bool = False,  # whether the totals are smooth in theta, so that no more are needed
+    mass: Callable[[Fitted], float] | None = None,  # a panel's weight; adds its sampling error
 ) -> tuple[Floats, Floats]:
     """An effect and its standard error. Both are NaN where the effect has no denominator."""
     check_count("shoppers", shoppers, least=1000)
@@ -83,12 +107,14 @@ def simulated_effect(
         return totals(at, size, np.random.default_rng([seed, number]))
 
     def slopes(number: int) -> Floats:
-        size = 1000 if smooth else max(shoppers // 10, least)
-        return secants(lambda at: finish(batch(at, number, size)), fitted, directions)
+        size = min(least, 1000) if smooth else max(shoppers // 10, least)
+        return secants(lambda at: finish(batch(at, number, size)), fitted, directions, smooth)
 
     batches = np.array([batch(fitted, number) for number in range(BATCHES)])
     with np.errstate(divide="ignore", invalid="ignore"):
-        without_one = [finish(rest) for rest in (batches.sum(axis=0) - batches) / (BATCHES - 1)]
-        variance = (BATCHES - 1) * np.var(without_one, axis=0)
+        variance = _jackknife(finish, batches)
+        if mass is not None and len(directions) and (groups := _household_groups(fitted)):
+            parts = [mass(group) * batch(group, number) for number, group in enumerate(groups)]
+            variance = np.fmax(variance, _jackknife(finish, np.array(parts)))
         variance += np.maximum((slopes(0) * slopes(1)).sum(axis=0), 0)
         return finish(batches.mean(axis=0)), np.sqrt(variance)

@@ -33,6 +33,7 @@ from dynchoice.report.ladder import (
     AR1_PROBIT,
     climb_ladder,
     find_price,
+    is_promotion,
     quick_probit,
     usual_regressors,
 )
@@ -41,6 +42,7 @@ from .one_scale import shares_section
 from .outputs import Report, _records
 from .promotion import price_sections
 from dynchoice.report.verdict import (
+    PROBIT_SCALE,
     Evidence,
     Verdict,
     first_model,
@@ -96,17 +98,18 @@ class Analysis(Report):
 
     def headline(self) -> str:
         """The answer in a few sentences."""
+        return " ".join(self._lead())
+
+    def _lead(self) -> list[str]:
         facts = self.description.facts
         size = (
             f"{counted(facts['Households'], 'household')} made "
             f"{counted(facts['Purchases'], 'purchase')}."
         )
         if np.isnan(self.repeat_rate):
-            return f"{size} None follows a known purchase, so there is no repeat rate."
-        return (
-            f"{self.verdict.text} {size} The raw repeat rate is {self.repeat_rate:.1%}, against "
-            f"{self.description.chance_repeat_rate:.1%} by chance."
-        )
+            return [f"{size} None follows a known purchase, so there is no repeat rate."]
+        rates = f"{self.repeat_rate:.1%}, against {self.description.chance_repeat_rate:.1%}"
+        return [self.verdict.text, f"{size} The raw repeat rate is {rates} by chance."]
 
     def _more_json(self) -> dict[str, Any]:
         verdict = self.verdict
@@ -155,8 +158,8 @@ def _regressor_notes(panel: Panel, formula: Formula, price: str | None, plain: b
     return notes
 
 # %% ../../nbs/08_report/11_analysis.ipynb #7084b258
-def _price_check(events: Panel, formula: Formula, price: str | None, chosen: bool) -> Check:
-    """Whether the models hold the data's prices. `chosen` is whether the user wrote the formula."""
+def _price_check(events: Panel, formula: Formula, price: str | None) -> Check:
+    """Whether the models hold the data's prices."""
     rows = np.flatnonzero(events.last_brand >= 0)
     used = (
         bind_formula(formula, events, rows, find_base(events, None)).variables if len(rows) else ()
@@ -172,13 +175,15 @@ def _price_check(events: Panel, formula: Formula, price: str | None, chosen: boo
         detail = f"The formula leaves out {price!r}, and a price that stays low looks like loyalty."
         return Check("prices", "failed", f"{detail} Add it to the formula.")
     unused = [name for name in events.attributes if name not in used and changes(name)]
-    if unused and not chosen:
+    stand_ins = [name for name in used if name in events.attributes and not is_promotion(name)]
+    if unused and not any(map(changes, stand_ins)):
         detail = (
             f"No price was found, but {listed(unused)} may hold one, and a price that stays low "
-            "looks like loyalty. Name the price, or give a formula ('1' for no regressors)."
+            "looks like loyalty. Name the price, or remove those columns if none is."
         )
         return Check("prices", "failed", detail)
-    return Check("prices", "not run", "No changing price was found, so none is allowed for.")
+    left_out = f" The formula leaves out {listed(unused)}." if unused else ""
+    return Check("prices", "not run", f"No column is known to hold changing prices.{left_out}")
 
 # %% ../../nbs/08_report/11_analysis.ipynb #d2502ee0
 def _fitted(findings: list[Finding]) -> dict[str, Result]:
@@ -228,11 +233,10 @@ def analyze(
     check_count("seed", seed, least=0)
     check_option("thorough", thorough, [False, True])
     price = find_price(panel, price)
-    chosen = formula is not None
-    formula = formula if chosen else usual_regressors(panel, price)
+    formula = usual_regressors(panel, price) if formula is None else formula
     description, events = panel.describe(), panel.purchases()
     plain_price = _plain_price(events, formula, price)
-    prices = _price_check(events, formula, price, chosen)
+    prices = _price_check(events, formula, price)
     remarks = _regressor_notes(panel, formula, price, plain_price is not None)
     shown = {"bar_format": "{desc} [{elapsed}]", "delay": 2, "disable": None if progress else True}
     with tqdm(desc="Fitting", leave=False, **shown) as bar:
@@ -247,7 +251,7 @@ def analyze(
         first = first_model(fits, bool(formula))
         persistence = persistent_shocks(fits.get(first or ""), level)
         if first and not thorough and needs_probit(fits[first], persistence, level):
-            probit = quick_probit(events, formula, seed)
+            probit = quick_probit(events, formula, fits, seed)
             ladder = [probit if finding.name == AR1_PROBIT else finding for finding in ladder]
         announce("Forward-looking logit")
         planning, habit = fit_planning(panel, formula, seed), fit_habit(panel, formula, price)
@@ -255,7 +259,8 @@ def analyze(
         verdict = weigh(
             Evidence(events, fits, first, prices, persistence, plain_price), level, seed
         )
-        most_loyalty = fits[first].conf_int(level).loc["loyalty", "upper"] if first else np.inf
+        most_loyalty = verdict.to_frame().fillna(np.inf).loc["loyalty", "upper"]
+        most_loyalty /= PROBIT_SCALE if verdict.model == AR1_PROBIT else 1
         announce("Bounds and shares")
         bounded, by_brand = bounds_section(events)
         shares = shares_section(events, [*ladder, planning], level, thorough, seed)
@@ -266,7 +271,7 @@ def analyze(
             loyalty_section(ladder, plain_price, level, remarks),
             *by_brand,
             *planning_section(planning, price, level, most_loyalty),
-            *price_sections(ladder, plain_price, level, seed, not verdict.shocks_persist),
+            *price_sections(ladder, plain_price, level, seed, verdict),
             *habit_section(habit, level),
         )
     if habit.result is not None:  # its own section weighs its warnings

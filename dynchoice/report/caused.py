@@ -51,11 +51,15 @@ def _two_shares(counts: Floats) -> Floats:
     return np.asarray(counts[0] / counts[1:])
 
 # %% ../../nbs/08_report/04_caused.ipynb #b846a8e3
+def _has_common_loyalty(fitted: Fitted) -> bool:
+    return bool(fitted.index.terms.loyalty) and "loyalty" not in fitted.mixing.tastes.coefficients
+
+
 def _simulated_counts(fitted: Fitted, shoppers: int, rng: np.random.Generator) -> Floats:
     panel, counts = fitted.index.design.panel, np.zeros(3)
-    drawn, lengths = rng.integers(panel.n_households, size=shoppers), np.diff(panel.offsets)
+    drawn, lengths = rng.choice(np.flatnonzero(panel.weights), shoppers), np.diff(panel.offsets)
     drawn = drawn[np.argsort(-lengths[drawn], kind="stable")]
-    common = fitted.index.terms.loyalty and "loyalty" not in fitted.mixing.tastes.coefficients
+    common = _has_common_loyalty(fitted)
     crowd, second = Shoppers(fitted, shoppers, rng), np.full(shoppers, -1)
     if common and is_chain(fitted):
         records = panel.offsets[drawn], panel.offsets[drawn + 1]
@@ -96,7 +100,22 @@ def shares_at_loyalty(tastes: ChoiceResult, other: Result, level: float, seed: i
 
 
 def _simulated_shares(fitted: Fitted, directions: Floats, level: float, seed: int) -> pd.DataFrame:
-    found = simulated_effect(_simulated_counts, _two_shares, fitted, directions, 10_000, seed)
+    panel = fitted.index.design.panel
+    # A long record gives many purchases, so fewer shoppers do as well.
+    shoppers = int(np.clip(100_000 * panel.n_households / len(panel), 4000, 10_000))
+    smooth = _has_common_loyalty(fitted) and is_chain(fitted)
+    least = 400 if smooth else shoppers // 10
+    found = simulated_effect(
+        _simulated_counts,
+        _two_shares,
+        fitted,
+        directions,
+        shoppers,
+        seed,
+        least,
+        smooth,
+        lambda _: 1.0,
+    )
     if not np.isfinite(found).all():
         raise IdentificationError("Too few purchases are repeats to give their share.")
     return _with_errors(*found, level)

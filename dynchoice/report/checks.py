@@ -17,9 +17,8 @@ from scipy.special import ndtr
 
 from ..core.covariance import clustered_covariance
 from ..core.errors import IdentificationError
-from ..core.estimation import FitOptions
 from ..core.results import Result
-from ..fixed_effects.moment_fit import solve_moments
+from ..fixed_effects.fitting import loyalty_slope
 from ..fixed_effects.moments import occasions
 from ..fixed_effects.result import FixedEffectsResult
 from .findings import attempt
@@ -99,7 +98,7 @@ def _last_offer_z(fit: FixedEffectsResult) -> float:
     last_offer = np.roll(offer * data.continues[:, None], 1, axis=0)
     if not last_offer.any():
         raise IdentificationError("The offers never change.")
-    found = solve_moments(sample, None, FitOptions(), last_offer)[0]
+    found = loyalty_slope(sample, last_offer)
     return float(found.values[-1] / np.sqrt(found.covariance[-1, -1]))
 
 
@@ -140,7 +139,7 @@ def loyalty_survives(probit: Result | None, level: float) -> Check:
     name = "loyalty_survives"
     if probit is None:
         return Check(name, "not run", "Loyalty was not estimated beside persistent shocks.")
-    p_value = float(probit.pvalues["loyalty"])
+    p_value = float(ndtr(-probit.tstats["loyalty"]))  # against none or less
     if probit.conf_int(level).loc["loyalty", "lower"] > 0:
         found = "Loyalty remains when shocks may persist"
         return Check(name, "passed", f"{found} ({_p_text(p_value)}).", p_value)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'AR1_PROBIT', 'PLANNING', 'PROBITS', 'Rungs',
-           'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
+           'PROBIT_PURCHASES', 'find_price', 'is_promotion', 'usual_regressors', 'climb_ladder', 'quick_probit']
 
 # %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -52,9 +52,14 @@ def find_price(panel: Panel, price: str | None) -> str | None:
     return found[0] if found else None
 
 
+def is_promotion(name: str) -> bool:
+    """Whether a column is named like a promotion."""
+    return bool(_PROMOTION.fullmatch(name))
+
+
 def usual_regressors(panel: Panel, price: str | None) -> list[str]:
     """The price, and the promotions that ever take place."""
-    promotions = [name for name in panel.attributes if _PROMOTION.fullmatch(name) and name != price]
+    promotions = [name for name in panel.attributes if is_promotion(name) and name != price]
     cells = panel.available & panel.is_brand
     varying = [name for name in promotions if len(pd.unique(panel.values(name)[cells])) > 1]
     return varying if price is None else [price, *varying]
@@ -90,14 +95,17 @@ def _quick_rungs(panel: Panel, formula: Formula, draws: int, seed: int) -> Rungs
 _NORMAL = "Tastes and shocks are normal, and explain the first purchase too"
 
 
-def _probit(panel: Panel, formula: Formula, ar1: bool, draws: int, seed: int) -> Result:
-    """With the richest tastes that can be fitted. If tastes hardly differ, that is none."""
+def _probit(
+    panel: Panel, formula: Formula, ar1: bool, tastes_differ: bool = True, **options: Any
+) -> Result:
+    """With the richest tastes that can be fitted."""
 
     def fit(tastes: str | None) -> Result:
         model = PanelProbit(panel, formula, heterogeneity=tastes, ar1=ar1, initial="heckman")
-        return model.fit(draws=draws, seed=seed)
+        return model.fit(**options)
 
-    for tastes in ("full" if len(panel.alternatives) <= 6 else "factor", "diagonal"):
+    richest = "full" if len(panel.alternatives) <= 6 else "factor"
+    for tastes in (richest, "diagonal") if tastes_differ else ():
         result, messages = attempt(partial(fit, tastes))
         if result is not None and result.converged:
             for message in messages:
@@ -160,7 +168,14 @@ def climb_ladder(
 PROBIT_PURCHASES = 12_000
 
 
-def quick_probit(panel: Panel, formula: Formula, seed: int) -> Finding:
+def _tastes_add_to_the_fit(fits: Mapping[str, Result]) -> bool:
+    if POOLED not in fits or MIXED not in fits:
+        return True
+    gain = (fits[MIXED].loglik or 0.0) - (fits[POOLED].loglik or 0.0)
+    return gain > len(fits[MIXED].params) - len(fits[POOLED].params) + 2
+
+
+def quick_probit(panel: Panel, formula: Formula, fits: Mapping[str, Result], seed: int) -> Finding:
     """The probit with AR(1) shocks, in a few seconds."""
     assumption = f"{_NORMAL}. Shocks may persist."
     order = np.random.default_rng(seed).permutation(panel.n_households)
@@ -172,7 +187,9 @@ def quick_probit(panel: Panel, formula: Formula, seed: int) -> Finding:
             "uses all."
         )
     draws = 128 if len(panel) <= 4000 else 64
-    finding = find(AR1_PROBIT, assumption, partial(_probit, panel, formula, True, draws, seed))
+    options = {"draws": draws, "seed": seed, "max_iterations": 40}
+    fit = partial(_probit, panel, formula, True, _tastes_add_to_the_fit(fits), **options)
+    finding = find(AR1_PROBIT, assumption, fit)
     remedy = "A thorough analysis uses more draws."
     return replace(
         finding, messages=tuple(m.replace("Use more draws.", remedy) for m in finding.messages)

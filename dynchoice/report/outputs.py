@@ -65,6 +65,10 @@ class Report(Summarised):
         """The answer in a few sentences."""
         raise NotImplementedError
 
+    def _lead(self) -> list[str]:
+        """The headline's paragraphs."""
+        return [self.headline()]
+
     def _sections(self) -> list[Section]:
         raise NotImplementedError
 
@@ -184,7 +188,7 @@ class Report(Summarised):
         return deliver(csv_text([["table", "row", "column", "value"], *lines]), path)
 
     def _paragraphs(self) -> list[str | Summary]:
-        parts: list[str | Summary] = [self.headline(), *(f"Caution. {c}" for c in self.cautions)]
+        parts: list[str | Summary] = [*self._lead(), *(f"Caution. {c}" for c in self.cautions)]
         for section in (s for s in self._sections() if not s.page_only):
             parts += [f"{section.title.upper()}  {section.text}", *filter(None, [section.summary])]
             parts += [f"- {point}" for point in section.points if point not in section.text]

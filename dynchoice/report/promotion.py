@@ -10,6 +10,7 @@ __all__ = ['FOLLOWED', 'price_sections']
 
 # %% ../../nbs/08_report/07_promotion.ipynb #5fdbdc8b
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..core.summary import Summary
 from ..random_effects.results import ChoiceResult
 from .findings import Finding, Section, own_elasticities, section_or_reason
 from .ladder import MIXED, WOOLDRIDGE
+from .verdict import Verdict
 
 # %% ../../nbs/08_report/07_promotion.ipynb #bc203ade
 FOLLOWED = 8  # purchases after the promotion
@@ -68,8 +70,8 @@ def _promotion_section(fit: ChoiceResult, price: str, level: float, seed: int) -
     after = (
         f"These data cannot tell whether it leaves anything behind: {ends} of that bump."
         if lower <= 0 <= upper
-        else f"Over the next {FOLLOWED} purchases the brand {'gains' if later > 0 else 'loses'} "
-        f"a further {abs(later):.1%} of that bump ({ends})."
+        else f"Over the next {FOLLOWED} purchases the brand's sales change by a further "
+        f"{later:+.1%} of that bump ({ends})."
     )
     text = (
         f"A fifth off the price of {brand}, for one purchase, raises its sales by "
@@ -86,7 +88,7 @@ def price_sections(
     price: str | None,
     level: float,
     seed: int,
-    lasting: bool = True,  # False if the model's loyalty is not to be believed
+    verdict: Verdict | None = None,  # says whether the model's loyalty is to be believed
 ) -> list[Section]:
     """Elasticities and a promotion's path, or the reason that there are none."""
     fits = {f.name: f.result for f in ladder if isinstance(f.result, ChoiceResult)}
@@ -97,10 +99,15 @@ def price_sections(
         cause = "no mixed logit was fitted" if name is None else "demand is not shown to fall"
         text = f"These data cannot tell what a price cut does, as {cause}."
         return [Section("Elasticities", text, key="elasticities")]
+    lasting = verdict is None or not verdict.shocks_persist
     steps = {
         "Elasticities": lambda: _elasticity_section(name, fits[name], price, seed, lasting),
         "A promotion": lambda: _promotion_section(fits[name], price, level, seed),
     }
     if not lasting:
         del steps["A promotion"]
-    return [section_or_reason(title, step) for title, step in steps.items()]
+    sections = [section_or_reason(title, step) for title, step in steps.items()]
+    if lasting and verdict is not None and verdict.finding in ("none", "unclear"):
+        doubt = "Any lasting effect here rests on loyalty, which the verdict does not confirm."
+        return [replace(section, text=f"{section.text} {doubt}") for section in sections]
+    return sections

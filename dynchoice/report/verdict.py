@@ -20,6 +20,7 @@ import pandas as pd
 from ..core.results import Result
 from ..core.summary import Summarised, Summary
 from ..data.panel import Panel
+from ..fixed_effects.result import FixedEffectsResult
 from ..random_effects.results import ChoiceResult
 from .caused import SHARES, caused_shares, shares_at_loyalty
 from dynchoice.report.checks import (
@@ -94,6 +95,9 @@ def _check_line(check: Check) -> str:
 # %% ../../nbs/08_report/05_verdict.ipynb #59193e3c
 def first_model(fits: Mapping[str, Result], has_regressors: bool) -> str | None:
     """The name of the fit that allows most taste, among those with all the regressors."""
+    priced = fits.get(FIXED_WITH_PRICES)
+    if isinstance(priced, FixedEffectsResult):  # its regressors may all have been absorbed
+        has_regressors = bool(priced.sample.slopes)
     fixed = FIXED_WITH_PRICES if has_regressors else FIXED
     return next((name for name in (fixed, WOOLDRIDGE, MIXED) if name in fits), None)
 
@@ -104,8 +108,9 @@ def _ends(fit: Result, level: float) -> tuple[float, float]:
 
 
 def needs_probit(fit: Result, persistence: Check, level: float) -> bool:
-    """Whether there is loyalty to confirm, or a sign of persistent shocks to follow up."""
-    return _ends(fit, level)[0] > 0 or persistence.outcome == "failed"
+    """Whether there is loyalty to confirm, or a sign of correlated shocks to follow up."""
+    alternating = persistence.p_value > level
+    return _ends(fit, level)[0] > 0 or persistence.outcome == "failed" or alternating
 
 # %% ../../nbs/08_report/05_verdict.ipynb #b413b1ab
 NEGLIGIBLE = 0.3  # in a logit's utility
@@ -122,11 +127,18 @@ def shocks_persist(probit: Result | None, last_offer: Check, level: float) -> bo
     return bool(least > (CLEAR_PERSISTENCE if last_offer.outcome == "passed" else 0))
 
 
+def _alternate(probit: Result, level: float) -> bool:
+    """Whether the probit's shocks are negatively autocorrelated."""
+    return bool(probit.conf_int(level).loc["rho", "upper"] < 0)
+
+
 def decide(
     first: str, fits: Mapping[str, Result], persists: bool, level: float
 ) -> tuple[Answer, str]:
     """The finding, and the name of the model that it rests on."""
     (lower, upper), probit = _ends(fits[first], level), fits.get(AR1_PROBIT)
+    if lower <= 0 and probit is not None and _alternate(probit, level):
+        return "variety" if max(upper, _ends(probit, level)[1]) < 0 else "unclear", first
     if upper < 0:
         return "variety", first
     if lower <= 0 and not persists:
@@ -184,7 +196,9 @@ def _worth(estimates: Mapping[str, Sequence[float]], sign: int) -> str:
     return f"{text}, or {sign * share[0]:.0%} of the mean price paid ({lower:.0%} to {upper:.0%})."
 
 
-def _lead(finding: Answer, estimates: Mapping[str, Sequence[float]], unconfirmed: bool) -> str:
+def _lead(
+    finding: Answer, estimates: Mapping[str, Sequence[float]], unconfirmed: bool, capped: bool
+) -> str:
     caused = estimates.get(ESTIMATES[1], [np.nan] * 3)
     counted = not np.isnan(caused[0])
     if finding == "loyalty":
@@ -202,7 +216,7 @@ def _lead(finding: Answer, estimates: Mapping[str, Sequence[float]], unconfirmed
     }[finding]
     if unconfirmed and counted:
         return f"{opening} If it is, {_count(caused)} of 100 repeat purchases were caused."
-    return opening + (most if counted else "")
+    return opening + (most if counted and capped else "")
 
 
 def _evidence(
@@ -219,7 +233,8 @@ def _evidence(
     if finding == "unclear" and model == AR1_PROBIT:
         return f"{found}, which could be an artefact of the form assumed for the shocks."
     if finding == "unclear":
-        return f"{found}, but shocks that persist from one purchase to the next could explain it."
+        rival = "persist" if loyalty > 0 else "alternate"
+        return f"{found}, but shocks that {rival} from one purchase to the next could explain it."
     outcome = {check.name: check.outcome for check in checks}
     only_taste = outcome["tastes_differ"] == outcome["serial_correlation"] == "passed"
     if finding == "loyalty" and only_taste and outcome["persistent_shocks"] != "failed":
@@ -245,7 +260,10 @@ def _reasons(model: str, fits: Mapping[str, Result], level: float) -> list[str]:
             "fixed effects included, counts that as loyalty."
         ]
     if model in (FIXED, FIXED_WITH_PRICES):
-        reasons = [f"Believe '{model}': it holds whatever the households' tastes."]
+        reasons = [
+            f"Believe '{model}': it holds whatever the households' tastes for brands, if "
+            "they share one loyalty and one response to price."
+        ]
     else:
         reasons = [
             f"Fixed effects could not be fitted, so '{model}' stands in, with normal tastes."
@@ -257,11 +275,13 @@ def _reasons(model: str, fits: Mapping[str, Result], level: float) -> list[str]:
         other, (other_lower, other_upper) = fits[name].params["loyalty"], _ends(fits[name], level)
         if not (lower <= other <= upper or other_lower <= trusted <= other_upper):
             reasons.append(f"'{name}' finds {other:.2f}, but {weakness}.")
-    if AR1_PROBIT in fits and fits[AR1_PROBIT].conf_int(level).loc["rho", "upper"] < 0:
+    if AR1_PROBIT in fits and _alternate(fits[AR1_PROBIT], level):
         reasons.append(
             f"'{AR1_PROBIT}' finds shocks that alternate from one purchase to the next, and more "
             "loyalty to offset them. If they really do, the verdict understates loyalty."
         )
+    if AR1_PROBIT not in fits and lower <= 0:
+        reasons.append("Shocks are taken not to alternate, which would lower the estimate.")
     return reasons
 
 # %% ../../nbs/08_report/05_verdict.ipynb #fce7e628
@@ -301,10 +321,10 @@ def weigh(evidence: Evidence, level: float, seed: int) -> Verdict:
         ESTIMATES[1]: caused or [np.nan] * 3,
         **_money(fits[model], evidence.events, evidence.price, level),
     }
+    capped = AR1_PROBIT not in fits or not _alternate(fits[AR1_PROBIT], level)
     unconfirmed = finding == "unclear" and estimates["loyalty"][1] > 0
-    text = (
-        f"{_lead(finding, estimates, unconfirmed)} {_evidence(finding, model, fits, checks, level)}"
-    )
+    lead = _lead(finding, estimates, unconfirmed, capped)
+    text = f"{lead} {_evidence(finding, model, fits, checks, level)}"
     reasons = [*_reasons(model, fits, level), *failure]
     signs = [c for c in checks if c.name in ("persistent_shocks", "serial_correlation")]
     if not persists and any(check.outcome == "failed" for check in signs):
@@ -312,6 +332,8 @@ def weigh(evidence: Evidence, level: float, seed: int) -> Verdict:
             "One test hints at persistent shocks, and the other does not bear it out. If they "
             "exist, loyalty is somewhat overstated."
         )
+    if evidence.prices.outcome == "not run":
+        reasons.append(evidence.prices.detail)
     if fixed is fits[model] and not np.isnan(estimates[ESTIMATES[1]][0]):
         reasons.append("Caused purchases are counted with a mixed logit's tastes at this loyalty.")
     return Verdict(

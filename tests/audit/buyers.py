@@ -26,6 +26,7 @@ TRUTHS = {
     "no tastes": Truth(tastes=None),
     "skewed tastes": Truth(tastes="skewed"),
     "random slopes": Truth(slope_spread=0.5),
+    "rich tastes, no loyalty": Truth(loyalty=0.0, tastes="skewed", slope_spread=0.5),
     "AR(1) shocks": Truth(loyalty=0.0, persistence=0.6),
     "planning": Truth(discount=0.9),
 }

@@ -77,7 +77,7 @@ _MAKERS = {
     "Cracker": lambda: _public("Cracker", {"price": -0.047, "feat": 0.8, "disp": 0.35}, 2.0, 0.5),
     "Catsup": lambda: _public("Catsup", {"price": -1.85, "feat": 1.25, "disp": 1.15}, 1.3, 0.4),
     "Yogurt": lambda: _public("Yogurt", {"price": -0.42, "feat": 0.8}, 1.5, 1.35),
-    "long": lambda: simulated(200, 40, 4, 0.6, {"price": -2.5, "feat": 0.5, "disp": 0.5}),
+    "long": lambda: simulated(150, 40, 4, 0.6, {"price": -2.5, "feat": 0.5, "disp": 0.5}),
     "persistent": lambda: simulated(500, 10, 3, 0.9, {"price": -2.5}),
 }
 DESIGNS = tuple(_MAKERS)

@@ -13,16 +13,22 @@ from audit.true_values import true_values
 import dynchoice as dc
 
 THREE_REGRESSORS = "two brands, three regressors"
-COMPARED = (*DESIGNS, THREE_REGRESSORS)
+LARGE, WEEKLY = "long, 600 households", "weekly buyers"
+COMPARED = (*DESIGNS, LARGE, WEEKLY, THREE_REGRESSORS)
 
 
 @cache
 def _design(name):
-    if name != THREE_REGRESSORS:
-        return design(name)
-    slopes = {"price": -2.5, "feat": 1.25, "disp": 1.25}
-    columns = [simulated(1000, 8, 2, 0.6, {"price": 0}, seed).x for seed in range(3)]
-    return replace(simulated(1000, 8, 2, 0.6, slopes), x=np.concatenate(columns, axis=3))
+    if name == LARGE:
+        return simulated(600, 40, 4, 0.6, design("long").slopes)
+    if name == WEEKLY:
+        weeks = simulated(1000, 52, 3, 0.0, {"price": -2.5})
+        return replace(weeks, shares=0.22 * weeks.shares, trips=np.ones((1000, 52), bool))
+    if name == THREE_REGRESSORS:
+        slopes = {"price": -2.5, "feat": 1.25, "disp": 1.25}
+        columns = [simulated(1000, 8, 2, 0.6, {"price": 0}, seed).x for seed in range(3)]
+        return replace(simulated(1000, 8, 2, 0.6, slopes), x=np.concatenate(columns, axis=3))
+    return design(name)
 
 
 def compare_once(name, run):
@@ -39,8 +45,9 @@ def compare_once(name, run):
             "moments": model.fit(method="moments"),
             "matching": model.fit(method="matching"),
             "uncorrected matching": model.fit(bandwidth=old_bandwidth),
-            "mixed logit": mixed.fit(draws=64),
         }
+        if name not in (LARGE, WEEKLY):  # it would take most of the time
+            fits["mixed logit"] = mixed.fit(draws=64)
         tables = {key: fit.to_frame() for key, fit in fits.items() if fit.converged}
         effects = fits["moments"].average_effects().to_frame() if "moments" in tables else None
     ends = ["estimate", "lower", "upper"]

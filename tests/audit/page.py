@@ -12,7 +12,7 @@ from audit.estimators import COMPARED, THREE_REGRESSORS
 from scipy.stats import binom
 
 FINDINGS = ["loyalty", "variety", "none", "unclear"]
-WITHOUT_LOYALTY = ["no loyalty", "AR(1) shocks"]
+WITHOUT_LOYALTY = ["no loyalty", "rich tastes, no loyalty", "AR(1) shocks"]
 
 PAGE = """---
 title: "The audit of the default analysis"
@@ -24,14 +24,14 @@ description: "What `analyze` prints, scored against known truths on real and sim
 The audit runs `dc.analyze(panel)`, with no option changed, on {n_analyses:,} panels of simulated
 choices: {per_cell} in each of {n_cells} cells. A *cell* is one design with one truth. The simulator
 is plain NumPy and shares no code with the package. True values come from a simulated panel of
-about 300,000 occasions. To try an estimator on your own design, use
+about 800,000 occasions. To try an estimator on your own design, use
 [`calibrate`](../08_report/14_calibration.ipynb).
 
 | Design | Offers and record lengths |
 |---|---|
 | soda | Those of the bundled panel: 716 households, with weeks in which nothing is bought |
 | Cracker, Catsup, Yogurt | Those of the public panels: 136, 300 and 100 households |
-| long | Simulated: 200 households, 40 purchases, four brands, AR(1) prices and rare promotions |
+| long | Simulated: 150 households, 40 purchases, four brands, AR(1) prices and rare promotions |
 | persistent | Simulated: 500 households, 10 purchases, three brands, price autocorrelation 0.9 |
 
 | Truth | Myopic buyers have correlated normal tastes and a loyalty of 0.4 to 1.35, except that |
@@ -40,6 +40,7 @@ about 300,000 occasions. To try an estimator on your own design, use
 | no loyalty, variety seeking | loyalty is zero, or -0.8 times its usual size |
 | no tastes, skewed tastes | tastes are the same for all, or exponential |
 | random slopes | the price coefficient is log-normal, with a log spread of 0.5 |
+| rich tastes, no loyalty | tastes are skewed and slopes random, with no loyalty |
 | AR(1) shocks | there is no loyalty, and shocks have an autocorrelation of 0.6 |
 | planning | they know their coming offers, and have a discount factor of 0.9 |
 
@@ -107,8 +108,10 @@ are not scored here. Nor are the bounds for all households, brand by brand. {fai
 
 These fits are quick, so each design has {n_fits} panels of loyal buyers. *Uncorrected matching* is
 the paper's estimator, at the bandwidth that version 0.1.0 chose. The mixed logit has the right
-distribution of tastes, and so shows what is lost by assuming nothing about them. The last design
-has 1,000 households, 8 purchases and three continuous regressors. Each entry is the root mean
+distribution of tastes, and so shows what is lost by assuming nothing about them. The *weekly buyers*
+are 1,000 households who buy in a fifth of 52 weeks, at independent prices, and sooner when their
+last brand is cheap. The last design has 1,000 households, 8 purchases and three continuous
+regressors. Each entry is the root mean
 square error, then the coverage and the bias in standard errors.
 
 Loyalty:
@@ -120,9 +123,10 @@ The price coefficient:
 {compared_price}
 
 With two brands and three regressors, the moments' error in loyalty is {ratio:.2f} times that of
-uncorrected matching. The moments are the default: they need no bandwidth, so their bias does not
-grow beside the standard error as a panel grows. The average repeat probabilities that follow from
-them:
+uncorrected matching. Corrected matching is the default. It is the more precise on the real designs,
+and it withstands buyers who time their purchases, which biases the moments. The moments are the
+better where many continuous regressors leave few matches. The average repeat probabilities that
+follow from them:
 
 {compared_repeats}
 
@@ -236,7 +240,7 @@ def _side_by_side(compared, claim):
 
     groups = compared[compared["claim"] == claim].groupby(["design", "source"], sort=False)
     table = pd.Series({key: entry(rows) for key, rows in groups}).unstack(sort=False)
-    return markdown(table.reindex(list(COMPARED)), "Design")
+    return markdown(table.reindex(list(COMPARED)).fillna(""), "Design")
 
 
 def _compared_misses(compared):

@@ -83,7 +83,7 @@ def _mean_repeat(seen, loyalty, brand):
 @cache
 def true_values(design, truth, mess=None):
     """By name. What belongs to one brand is under (name, brand)."""
-    copies = 300_000 // design.lengths.sum() * (1 if design.trips is None else 2)
+    copies = 800_000 // design.lengths.sum() * (1 if design.trips is None else 2)
     records = simulate(design, truth, np.random.default_rng(1), mess, copies)
     seen, loyalty = _occasions(records, purchases_only=True), records.loyalty
     repeats, weights = seen.choice == seen.last, seen.weights

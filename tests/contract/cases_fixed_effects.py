@@ -50,9 +50,9 @@ CASES = [
         "fixed effects, prices", logit("price"), frame=partial(purchases, outside=True, periods=14)
     ),
     Case(
-        "fixed effects, matching",
+        "fixed effects, moments",
         logit("price"),
-        fit=lambda model, label, seed: model.fit(method="matching"),
+        fit=lambda model, label, seed: model.fit(method="moments"),
     ),
     Case(
         "fixed effects, static", logit("price", loyalty=None), frame=partial(purchases, brands="ab")
