@@ -14,7 +14,9 @@ from simulated_planners import Planners
 
 import dynchoice as dc
 
-pytestmark = pytest.mark.filterwarnings("ignore:The moments understate loyalty")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The moments understate loyalty", "ignore:A few households dominate"
+)
 MESSES = ("weights", "gaps", "stock-outs", "no purchase")
 PRICES = ["price.a", "price.b", "price.c"]
 
@@ -53,8 +55,18 @@ MODELS = {
     "matching, forward-looking": fixed(forward_looking=True),
     "forward-looking": lambda p, terms: dc.ForwardLookingLogit(p, terms, discount=0).fit(),
 }
-each_pair = pytest.mark.parametrize("messes", list(combinations(MESSES, 2)), ids=" and ".join)
-each_model = pytest.mark.parametrize("name", MODELS)
+PAIRS = list(combinations(MESSES, 2))
+
+
+def each_case(pairs):
+    """Every model with every pair. The forward-looking logit refuses stock-outs."""
+    cases = [
+        pytest.param(name, pair, id=f"{name}; {' and '.join(pair)}")
+        for name in MODELS
+        for pair in pairs
+        if not (name == "forward-looking" and "stock-outs" in pair)
+    ]
+    return pytest.mark.parametrize(("name", "messes"), cases)
 
 
 @cache
@@ -66,37 +78,34 @@ def assert_same(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
 
 
-@each_pair
-@each_model
+@each_case(PAIRS)
 def test_spellings(name, messes):
-    panel = read(frame(messes))
+    panel, expected = read(frame(messes)), baseline(name, messes)
     for terms in (["price", "feat"], "1 + I(price - price.mean()) + C(feat)"):
-        found, expected = MODELS[name](panel, terms).params, baseline(name, messes)
+        found = MODELS[name](panel, terms).params
         # Centring moves the intercepts, and no other parameter.
         kept = ~expected.index.str.startswith("intercept")
         assert_same(found[kept], expected[kept])
 
 
-@each_pair
-@each_model
+@each_case(PAIRS)
 def test_the_unit_of_money(name, messes):
     df = frame(messes)
     found = MODELS[name](read(df.assign(**(100 * df[PRICES]))), "price + feat").params
     assert_same(found * np.where(found.index.str.contains("price"), 100, 1), baseline(name, messes))
 
 
-@pytest.mark.parametrize("other", MESSES[1:])
-@each_model
-def test_weights_equal_copies(name, other):
-    df = frame(("weights", other))
+@each_case([pair for pair in PAIRS if "weights" in pair])
+def test_weights_equal_copies(name, messes):
+    df = frame(messes)
     copies = pd.concat(
         df[df["weight"] > k].assign(id=lambda d, k=k: d.id + 1000 * k) for k in range(3)
     )
     found = MODELS[name](read(copies.assign(weight=1)), "price + feat").params
-    assert_same(found, baseline(name, ("weights", other)))
+    assert_same(found, baseline(name, messes))
 
 
-@each_pair
+@pytest.mark.parametrize("messes", PAIRS, ids=" and ".join)
 def test_spellings_of_no_regressors(messes):
     panel = read(frame(messes))
     expected = dc.FixedEffectsLogit(panel).fit().to_frame()

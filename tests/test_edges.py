@@ -38,7 +38,7 @@ def test_a_dominant_household_is_reported():
     assert "Effective households" in plain.summary()
     with pytest.warns(dc.DataWarning, match="A few households dominate"):
         fit = dc.Logit(dc.Panel.from_wide(df, weights="weight"), "price").fit()
-    assert (fit.effective_households < 5).all()
+    assert fit.effective_households["loyalty"] < 3
     assert "dominate" in fit.to_latex()
 
 

@@ -10,6 +10,7 @@ __all__ = ['MASS', 'SMALL', 'ROUNDING', 'LinearProgram', 'solve', 'Program', 'bu
 
 # %% ../../nbs/04_bounds/04_program.ipynb #cd763d14
 import math
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -79,10 +80,14 @@ def solve(programs: Sequence[LinearProgram], solver: str = "HIGHS") -> Floats:
         with ThreadPoolExecutor(2 if solver == "HIGHS" else 1) as threads:
             solutions = list(threads.map(run, range(len(problems))))
         for problem, solution, (_, chain, inverse) in zip(problems, solutions, stated, strict=True):
-            problem.unpack_results(solution, chain, inverse)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # see the status
+                problem.unpack_results(solution, chain, inverse)
     except (cp.SolverError, ValueError) as error:
         raise IdentificationError(f"{solver} failed ({error}). Try another solver.") from error
-    if unsolved := {p.status for p in problems} - {cp.OPTIMAL, cp.INFEASIBLE}:
+    solved = {cp.OPTIMAL, cp.INFEASIBLE}
+    if solver == "CLARABEL":  # its fallback tolerance of 1e-4 is a ten-millionth of MASS
+        solved.add(cp.OPTIMAL_INACCURATE)
+    if unsolved := {p.status for p in problems} - solved:
         raise IdentificationError(f"{solver} ended as {listed(unsolved)}. Try another solver.")
     return np.array([problem.value / MASS for problem in problems], dtype=float)
 
@@ -182,7 +187,7 @@ def build_program(
         ([sums, -eye(len(z))], 0, 0),
         ([tables.path_law(), None, -eye(len(q)), eye(len(q))], q, q),
         ([None, None, None, None, eye(n_mts)], 0, math.inf),
-        ([sparse.csr_array((len(conditions) - n_periods, tables.size))], least, 1),
+        ([sparse.csr_array((len(conditions) - n_periods, tables.size))], least or -math.inf, 1),
         ([sparse.csr_array((1, tables.size))], *free),
         ([None, None, *ones], *free),
     ]

@@ -95,9 +95,11 @@ def _identified(sample: Sample, span: int) -> tuple[Occasions, tuple[str, ...], 
     return data._replace(features=np.ascontiguousarray(features)), names, notes
 
 
-def _natural_scale(data: Occasions) -> Floats:
+def _natural_scale(data: Occasions, weights: Floats) -> Floats:
     """The size of each parameter that moves utility by about one."""
-    covariates = np.sqrt((data.x**2).mean(axis=(0, 1)))
+    covariates = np.sqrt(
+        np.average((data.x**2).mean(axis=1), 0, weights.repeat(np.diff(data.offsets)))
+    )
     return np.asarray(1 / np.append(covariates, np.abs(data.features).max(axis=(0, 1))))
 
 # %% ../../nbs/03_fixed_effects/17_moment_fit.ipynb #2941c37f
@@ -123,7 +125,7 @@ def solve_moments(
     check_settings(max_length, options, composite=True)
     weights, span = sample.panel.weights, choose_span(sample, max_length)
     data, names, notes = _identified(sample, span)
-    scale = _natural_scale(data)
+    scale = _natural_scale(data, weights)
     equations, start = _near_the_root(data, weights, scale, span)
     theta, converged = _root(equations, start, weights, scale, options.max_iterations)
     found = Estimate(

@@ -109,7 +109,7 @@ class ChoiceResult(Result):
         table = super().conf_int(level)
         if not (self.converged and self.respects_edges):
             return table
-        edges = values_at_edges(self.fitted, self.estimate.covariance, critical_value(level))
+        edges = values_at_edges(self.fitted, self.estimate, critical_value(level))
         ends = np.column_stack([table, *edges])
         table = pd.DataFrame({"lower": ends.min(axis=1), "upper": ends.max(axis=1)}, table.index)
         for prefix, limits in {"sd[": (0, None), "corr[": (-1, 1)}.items():

@@ -16,7 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.covariance import hessian_covariance
 from ..core.errors import check_count
+from ..core.estimation import Estimate
 from ..core.optimize import jacobian
 from .mixing import Fitted, NormalMixing
 
@@ -37,14 +39,16 @@ def along(directions: Floats, position: int) -> Floats:
     return np.asarray(own @ directions / (own @ own))
 
 # %% ../../nbs/06_random_effects/08_uncertainty.ipynb #1f583584
-def values_at_edges(fitted: Fitted, covariance: Floats, reach: float) -> list[Floats]:
+def values_at_edges(fitted: Fitted, estimate: Estimate, reach: float) -> list[Floats]:
     """Reported values that an interval of so many standard errors must also hold."""
     mixing, found = fitted.mixing, []
     if not isinstance(mixing, NormalMixing) or mixing.tastes.factors is not None:
         return []
-    directions = error_directions(fitted, covariance)
+    errors = np.linalg.norm(error_directions(fitted, estimate.covariance), axis=0)
+    # At a spread of zero every household's score vanishes, and the clustered error with it.
+    errors = np.maximum(errors, np.sqrt(np.diag(hessian_covariance(estimate.hessian))))
     for position in len(fitted.index.names) + np.flatnonzero(mixing.tastes.leading):
-        value, error = fitted.theta[position], np.linalg.norm(directions[:, position])
+        value, error = fitted.theta[position], errors[position]
         if abs(value) < 2 * reach * error:  # its square's z is half of its own
             for target in (1e-9 * error, abs(value) + reach * error):
                 theta = fitted.theta.copy()

@@ -5,6 +5,7 @@ import hashlib
 import json
 from pathlib import Path
 
+from audit.buyers import TRUTHS
 from audit.claims import CELLS, audit_once
 from audit.estimators import COMPARED, compare_once
 from audit.page import page
@@ -26,19 +27,22 @@ def _labelled(task, subject, run):
     return {"subject": subject, "run": run, **task(subject, run)}
 
 
-def collect(task, subjects, times, path, jobs):
-    """The task's outcome for each subject and run. Those already in the file are not run again."""
+def collect(task, wanted, path, jobs):
+    """The task's outcome for each wanted subject and run. Those already in the file are not run again."""
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
-    done = [json.loads(line) for line in lines]
-    known = {json.dumps([each["subject"], each["run"]]) for each in done}
-    wanted = [(subject, run) for run in range(times) for subject in subjects]
-    calls = [delayed(_labelled)(task, *pair) for pair in wanted if json.dumps(pair) not in known]
+    done = {json.dumps([each["subject"], each["run"]]): each for each in map(json.loads, lines)}
+    calls = [delayed(_labelled)(task, *pair) for pair in wanted if json.dumps(pair) not in done]
     outcomes = Parallel(jobs, return_as="generator_unordered")(calls)
     for outcome in tqdm(outcomes, path.stem, len(calls), disable=None):
         with path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(outcome) + "\n")
-        done.append(outcome)
-    return [each for each in done if each["run"] < times]
+        done[json.dumps([outcome["subject"], outcome["run"]])] = outcome
+    return [done[json.dumps(pair)] for pair in wanted]
+
+
+def _runs(cell, turn):
+    """A cell's runs in one turn. The verdict's hardest test gets two."""
+    return (2 * turn, 2 * turn + 1) if TRUTHS[cell.truth].persistence else (turn,)
 
 
 def main():
@@ -50,8 +54,12 @@ def main():
     args = parser.parse_args()
     store = args.store or ROOT / "build" / "audit" / _code_version()
     store.mkdir(parents=True, exist_ok=True)
-    fits = collect(compare_once, COMPARED, args.fits, store / "fits.jsonl", args.jobs)
-    analyses = collect(audit_once, CELLS, args.analyses, store / "analyses.jsonl", args.jobs)
+    designs = [(name, run) for run in range(args.fits) for name in COMPARED]
+    fits = collect(compare_once, designs, store / "fits.jsonl", args.jobs)
+    cells = [
+        (cell, run) for turn in range(args.analyses) for cell in CELLS for run in _runs(cell, turn)
+    ]
+    analyses = collect(audit_once, cells, store / "analyses.jsonl", args.jobs)
     (ROOT / "nbs" / "studies" / "70_audit.qmd").write_text(page(analyses, fits), "utf-8")
 
 

@@ -22,7 +22,8 @@ description: "What `analyze` prints, scored against known truths on real and sim
 <!-- Written by `make audit`. Edit tests/audit/page.py. -->
 
 The audit runs `dc.analyze(panel)`, with no option changed, on {n_analyses:,} panels of simulated
-choices: {per_cell} in each of {n_cells} cells. A *cell* is one design with one truth. The simulator
+choices: {per_cell} in each of {n_cells} cells. Those with AR(1) shocks, the hardest test
+of the verdict, have the more. A *cell* is one design with one truth. The simulator
 is plain NumPy and shares no code with the package. True values come from a simulated panel of
 about 800,000 occasions. To try an estimator on your own design, use
 [`calibrate`](../08_report/14_calibration.ipynb).
@@ -108,11 +109,11 @@ are not scored here. Nor are the bounds for all households, brand by brand. {fai
 
 These fits are quick, so each design has {n_fits} panels of loyal buyers. *Uncorrected matching* is
 the paper's estimator, at the bandwidth that version 0.1.0 chose. The mixed logit has the right
-distribution of tastes, and so shows what is lost by assuming nothing about them. The *weekly buyers*
-are 1,000 households who buy in a fifth of 52 weeks, at independent prices, and sooner when their
-last brand is cheap. The last design has 1,000 households, 8 purchases and three continuous
-regressors. Each entry is the root mean
-square error, then the coverage and the bias in standard errors.
+distribution of tastes, and so shows what is lost by assuming nothing about them. The *weekly
+buyers* are 1,000 households who buy in a fifth of 52 weeks, at independent prices, and sooner when
+their last brand is cheap. The last design has 1,000 households, 8 purchases and three continuous
+regressors. Each entry is the root mean square error, then the coverage and the bias in standard
+errors.
 
 Loyalty:
 
