@@ -17,10 +17,10 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ConvergenceWarning, OptionError, listed, warn
-from .chains import as_chains, expected_shares, is_chain
 from .index import Index, Utility
 from .memory import attribute_values, recorded_values
 from .mixing import Fitted
+from .shopper_chains import as_chains, expected_shares, is_chain
 from .shoppers import Shoppers
 from .uncertainty import simulated_effect
 

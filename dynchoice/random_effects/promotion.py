@@ -21,7 +21,6 @@ from ..core.errors import DataError, IdentificationError, OptionError, counted, 
 from ..core.inference import ratio_interval
 from ..core.plotting import plain, series_style, styled_axes
 from ..core.summary import Summarised, Summary
-from .chains import is_chain
 from dynchoice.random_effects.elasticities import (
     Change,
     column_changes,
@@ -30,6 +29,7 @@ from dynchoice.random_effects.elasticities import (
     occasions_weight,
 )
 from .mixing import Fitted
+from .shopper_chains import is_chain
 from .uncertainty import simulated_effect
 
 if TYPE_CHECKING:

@@ -25,7 +25,6 @@ from ..core.inference import critical_value
 from ..core.results import Result
 from ..data.design import elasticity_table
 from ..data.panel import Panel, find_label
-from .chains import is_chain
 from .classes import Classes
 from .elasticities import change_offer, long_run, short_run
 from .loyalty_share import GIVEN, loyal_counts
@@ -33,6 +32,7 @@ from .market_map import MarketMap, principal_positions
 from .mixing import Fitted, NormalMixing
 from .promotion import Promotion, carry_over, promote
 from .serial import Serial
+from .shopper_chains import is_chain
 from .shoppers import simulate_choices
 from dynchoice.random_effects.uncertainty import (
     error_directions,

@@ -24,10 +24,10 @@ from ..data.panel import last_purchase
 from ..fixed_effects.result import FixedEffectsResult
 from ..forward.demand import brand_values
 from ..forward.results import ForwardResult
-from ..random_effects.chains import as_chains, expected_counts, is_chain
 from ..random_effects.loyalty_share import potential_choices
 from ..random_effects.mixing import Fitted
 from ..random_effects.results import ChoiceResult
+from ..random_effects.shopper_chains import as_chains, expected_counts, is_chain
 from ..random_effects.shoppers import Shoppers
 from ..random_effects.uncertainty import along, error_directions, simulated_effect
 

@@ -28,7 +28,7 @@ def _labelled(task, subject, run):
 
 
 def collect(task, wanted, path, jobs):
-    """The task's outcome for each wanted subject and run. Those already in the file are not run again."""
+    """The task's outcome for each subject and run. Those in the file are not run again."""
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
     done = {json.dumps([each["subject"], each["run"]]): each for each in map(json.loads, lines)}
     calls = [delayed(_labelled)(task, *pair) for pair in wanted if json.dumps(pair) not in done]
