@@ -31,6 +31,12 @@ def test_intervals_of_spreads_hold_a_true_zero():
     assert np.mean(np.array(lower) < 1e-6) > 0.9
 
 
+def test_errors_of_effects_hold_the_uncertainty_of_class_shares():
+    fit = dc.LatentClassLogit(dc.Panel.from_wide(purchases(80, 30, "ab", spread=2)), "price").fit()
+    one_period = fit.elasticities(horizon="long", periods=1, std_errors=True)
+    np.testing.assert_allclose(one_period, fit.elasticities(std_errors=True), rtol=0.35)
+
+
 def test_a_dominant_household_is_reported():
     df = purchases(200).assign(weight=lambda d: 1 + 200 * (d.id == 0))
     plain = dc.Logit(dc.Panel.from_wide(df), "price").fit()

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -59,6 +60,14 @@ def test_persistent_shocks_are_not_called_loyalty():
     assert "for good" not in analysis.tables["elasticities"]
 
 
+def test_short_records_keep_their_tastes_in_the_probit():
+    chosen = replace(simulated(1000, 4, 2, 0.6, {"price": -2.5}), spread=0.7)
+    df, keywords = as_frame(simulate(chosen, TRUTHS["AR(1) shocks"], np.random.default_rng(0)))
+    analysis = dc.analyze(dc.Panel.from_wide(df, **keywords), draws=32, level=0.99)
+    assert analysis.verdict.finding != "loyalty"
+    assert "same for all" not in analysis.methods.loc["Probit, AR(1)", "assumption"]
+
+
 def test_variety_seeking():
     verdict = analyse("variety seeking").verdict
     assert verdict.finding == "variety"
@@ -67,9 +76,10 @@ def test_variety_seeking():
 
 def test_alternating_shocks_are_not_called_variety_seeking():
     alternating = Truth(loyalty=0, persistence=-0.6)
-    chosen = simulated(1000, 10, 2, 0.0, {"price": -2.5})
+    chosen = simulated(1000, 10, 2, 0.0, {"price": 0.0})
     df, keywords = as_frame(simulate(chosen, alternating, np.random.default_rng(0)))
-    verdict = dc.analyze(dc.Panel.from_wide(df, **keywords), draws=32).verdict
+    unpriced = df.drop(columns=["price.a", "price.b"])
+    verdict = dc.analyze(dc.Panel.from_wide(unpriced, **keywords), draws=32).verdict
     assert verdict.finding == "unclear"
     assert "shocks that alternate" in verdict.text
 
@@ -91,7 +101,8 @@ def test_no_verdict_rests_on_a_model_without_the_prices():
     df = purchases(60, brands="ab")
     omitted = dc.analyze(dc.Panel.from_wide(df), "1", draws=32).verdict
     renamed = df.rename(columns=lambda name: name.replace("price", "tariff"))
-    unnamed = dc.analyze(dc.Panel.from_wide(renamed), "1", draws=32).verdict
+    renamed[["ads.a", "ads.b"]] = np.random.default_rng(0).random((len(df), 2))
+    unnamed = dc.analyze(dc.Panel.from_wide(renamed), "ads", draws=32).verdict
     assert (omitted.finding, omitted.model) == (unnamed.finding, unnamed.model) == ("unclear", None)
     assert "leaves out 'price'" in omitted.text
     assert "'tariff' may hold one" in unnamed.text

@@ -20,7 +20,7 @@ from ..core.errors import ConvergenceWarning, OptionError, listed, warn
 from .index import Index, Utility
 from .memory import attribute_values, recorded_values
 from .mixing import Fitted
-from .shopper_chains import as_chains, expected_shares, is_chain
+from .shopper_chains import as_chains, expected_shares, is_chain, is_smooth
 from .shoppers import Shoppers
 from .uncertainty import simulated_effect
 
@@ -181,7 +181,7 @@ def long_run(
     totals = partial(follow, changes, periods, periods)
     sizes = shoppers, seed, max(1000, 60_000 // periods)
     (value, drift), errors = simulated_effect(
-        totals, finish, fitted, directions, *sizes, is_chain(fitted, attribute), occasions_weight
+        totals, finish, fitted, directions, *sizes, is_smooth(fitted, attribute), occasions_weight
     )
     moving = np.abs(drift) > np.maximum(4 * errors[1], 0.03 * np.abs(value))
     if moving[brands, np.arange(len(brands))].any():

@@ -29,7 +29,7 @@ from dynchoice.random_effects.elasticities import (
     occasions_weight,
 )
 from .mixing import Fitted
-from .shopper_chains import is_chain
+from .shopper_chains import is_smooth
 from .uncertainty import simulated_effect
 
 if TYPE_CHECKING:
@@ -146,7 +146,7 @@ def promote(
     unchanged = Change(change.attribute, change.brand, 0 * change.rise, 0 * change.dx)
     totals = partial(follow, [unchanged, change], 1, periods + 1)
     finish = partial(_split, change.brand, panel.is_brand.astype(float))
-    smooth = is_chain(fitted, change.attribute)
+    smooth = is_smooth(fitted, change.attribute)
     values, errors = simulated_effect(
         totals, finish, fitted, directions, shoppers, seed, 10_000, smooth, occasions_weight
     )

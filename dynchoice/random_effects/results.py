@@ -32,7 +32,7 @@ from .market_map import MarketMap, principal_positions
 from .mixing import Fitted, NormalMixing
 from .promotion import Promotion, carry_over, promote
 from .serial import Serial
-from .shopper_chains import is_chain
+from .shopper_chains import is_smooth
 from .shoppers import simulate_choices
 from dynchoice.random_effects.uncertainty import (
     error_directions,
@@ -170,7 +170,7 @@ class ChoiceResult(Result):
             table = partial(short_run, attribute)
             if not std_errors:
                 values = table(fitted)
-            elif is_chain(fitted, attribute):  # simulated households have the same slopes
+            elif is_smooth(fitted, attribute):  # simulated households have the same slopes
                 values = long_run(attribute, fitted, directions, 1, 25_000, seed)[1]
             else:  # a standard error needs two digits, and so far fewer draws than the estimate
                 rough = replace(fitted, plan=replace(fitted.plan, draws=min(fitted.plan.draws, 64)))

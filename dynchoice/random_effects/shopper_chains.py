@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['is_chain', 'Chains', 'as_chains', 'expected_shares', 'expected_counts']
+__all__ = ['is_chain', 'is_smooth', 'Chains', 'as_chains', 'expected_shares', 'expected_counts']
 
 # %% ../../nbs/06_random_effects/07_shoppers_as_chains.ipynb #161ed881
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.kernels import kernel
+from .classes import Classes
 from .mixing import Fitted, Shocks
 from .shoppers import Shoppers
 
@@ -27,6 +28,11 @@ def is_chain(fitted: Fitted, attribute: str | None = None) -> bool:
         return False
     shocks = fitted.mixing.shocks(*fitted.split(), 1)
     return type(shocks) is Shocks and shocks.logit and not shocks.root.size
+
+
+def is_smooth(fitted: Fitted, attribute: str | None = None) -> bool:
+    """Whether effects are smooth in the parameters. A drawn class jumps as the shares move."""
+    return is_chain(fitted, attribute) and not isinstance(fitted.mixing, Classes)
 
 
 class Chains(NamedTuple):

@@ -33,7 +33,6 @@ from dynchoice.report.ladder import (
     AR1_PROBIT,
     climb_ladder,
     find_price,
-    is_promotion,
     quick_probit,
     usual_regressors,
 )
@@ -174,16 +173,15 @@ def _price_check(events: Panel, formula: Formula, price: str | None) -> Check:
     if price is not None and changes(price):
         detail = f"The formula leaves out {price!r}, and a price that stays low looks like loyalty."
         return Check("prices", "failed", f"{detail} Add it to the formula.")
-    unused = [name for name in events.attributes if name not in used and changes(name)]
-    stand_ins = [name for name in used if name in events.attributes and not is_promotion(name)]
-    if unused and not any(map(changes, stand_ins)):
+    left_out = [name for name in events.attributes if name not in used and price is None]
+    unused = list(filter(changes, left_out))
+    if unused:
         detail = (
             f"No price was found, but {listed(unused)} may hold one, and a price that stays low "
             "looks like loyalty. Name the price, or remove those columns if none is."
         )
         return Check("prices", "failed", detail)
-    left_out = f" The formula leaves out {listed(unused)}." if unused else ""
-    return Check("prices", "not run", f"No column is known to hold changing prices.{left_out}")
+    return Check("prices", "not run", "No column is known to hold prices that change.")
 
 # %% ../../nbs/08_report/11_analysis.ipynb #d2502ee0
 def _fitted(findings: list[Finding]) -> dict[str, Result]:
@@ -250,7 +248,7 @@ def analyze(
         fits = _fitted(ladder)
         first = first_model(fits, bool(formula))
         persistence = persistent_shocks(fits.get(first or ""), level)
-        if first and not thorough and needs_probit(fits[first], persistence, level):
+        if first and AR1_PROBIT not in fits and needs_probit(fits[first], persistence, level):
             probit = quick_probit(events, formula, fits, seed)
             ladder = [probit if finding.name == AR1_PROBIT else finding for finding in ladder]
         announce("Forward-looking logit")

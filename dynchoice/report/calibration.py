@@ -176,6 +176,9 @@ class Calibration(Summarised):
         return ax
 
 # %% ../../nbs/08_report/14_calibration.ipynb #48bbb5fd
+_SCALES = "A probit and a logit have different scales, so only a true zero can be compared."
+
+
 def _commonest(outcomes: list[Outcome], failed: bool) -> list[str]:
     """A note on the fits that failed, or on those that warned."""
     messages = [each for table, each in outcomes if each and (table is None) == failed]
@@ -251,6 +254,9 @@ def calibrate(
     if not all(isinstance(v, numbers.Real) and np.isfinite(v) for v in changes.values()):
         raise OptionError(f"params must map names to finite numbers, not {changes!r}.")
     values, simulate = truth._as_truth(model._panel, changes)
+    other_scale = ("probit" in truth.title.lower()) != ("Probit" in type(model).__name__)
+    if other_scale and values.get("loyalty", 0) and values.all():
+        raise OptionError(f"{_SCALES} Use a truth of the model's kind, or params={{'loyalty': 0}}.")
     task = partial(_one_refit, model, simulate, dict(options or {}), level)
     label = "Calibrating" if progress else None
     outcomes = replicate(task, times, seed=seed, n_jobs=n_jobs, progress=label)
@@ -263,8 +269,8 @@ def calibrate(
     estimates = pd.concat(tables, names=["run", "parameter"])
     names = estimates.index.unique("parameter")
     true = _true_values(values, names, _base(model) == _base(truth))
-    if ("probit" in truth.title.lower()) != ("Probit" in type(model).__name__):
-        notes.append("A probit and a logit have different scales. Only a true zero is comparable.")
+    if other_scale:
+        notes.append(_SCALES)
         true = true[true == 0]
     if true.empty:
         raise OptionError("No parameter of the model has a true value. Use a truth more like it.")

@@ -27,7 +27,7 @@ from ..forward.results import ForwardResult
 from ..random_effects.loyalty_share import potential_choices
 from ..random_effects.mixing import Fitted
 from ..random_effects.results import ChoiceResult
-from ..random_effects.shopper_chains import as_chains, expected_counts, is_chain
+from ..random_effects.shopper_chains import as_chains, expected_counts, is_chain, is_smooth
 from ..random_effects.shoppers import Shoppers
 from ..random_effects.uncertainty import along, error_directions, simulated_effect
 
@@ -103,7 +103,7 @@ def _simulated_shares(fitted: Fitted, directions: Floats, level: float, seed: in
     panel = fitted.index.design.panel
     # A long record gives many purchases, so fewer shoppers do as well.
     shoppers = int(np.clip(100_000 * panel.n_households / len(panel), 4000, 10_000))
-    smooth = _has_common_loyalty(fitted) and is_chain(fitted)
+    smooth = _has_common_loyalty(fitted) and is_smooth(fitted)
     least = 400 if smooth else shoppers // 10
     found = simulated_effect(
         _simulated_counts,

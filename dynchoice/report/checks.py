@@ -115,8 +115,11 @@ def persistent_shocks(fit: Result | None, level: float) -> Check:
         return Check(name, "not run", reason)
     p_value = float(ndtr(z))
     if p_value < 1 - level:
-        found = "Shocks seem to persist: a purchase made on a deal is repeated less than others"
-        return Check(name, "failed", f"{found} ({_p_text(p_value)}).", p_value)
+        detail = (
+            f"A purchase made on a deal is repeated less than others ({_p_text(p_value)}). Either "
+            "shocks persist, or households differ in their response to price."
+        )
+        return Check(name, "failed", detail, p_value)
     found = "A purchase made on a deal is not repeated less, as it would be if shocks persisted"
     return Check(name, "passed", f"{found} ({_p_text(p_value)}).", p_value)
 
@@ -138,10 +141,13 @@ def loyalty_survives(probit: Result | None, level: float) -> Check:
     """Test for loyalty with persistent shocks allowed for. It passes if there is some."""
     name = "loyalty_survives"
     if probit is None:
-        return Check(name, "not run", "Loyalty was not estimated beside persistent shocks.")
-    p_value = float(ndtr(-probit.tstats["loyalty"]))  # against none or less
+        return Check(
+            name, "not run", "No probit with persistent shocks was asked to confirm loyalty."
+        )
+    p_value = float(probit.pvalues["loyalty"])
     if probit.conf_int(level).loc["loyalty", "lower"] > 0:
         found = "Loyalty remains when shocks may persist"
         return Check(name, "passed", f"{found} ({_p_text(p_value)}).", p_value)
-    found = "No loyalty is shown once shocks may persist"
-    return Check(name, "failed", f"{found} ({_p_text(p_value)}).", p_value)
+    ends = "{:.2f} to {:.2f}".format(*probit.conf_int(level).loc["loyalty"])
+    detail = f"No positive loyalty is shown once shocks may persist: its interval is {ends}."
+    return Check(name, "failed", detail, p_value)

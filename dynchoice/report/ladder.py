@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'AR1_PROBIT', 'PLANNING', 'PROBITS', 'Rungs',
-           'PROBIT_PURCHASES', 'find_price', 'is_promotion', 'usual_regressors', 'climb_ladder', 'quick_probit']
+           'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
 
 # %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
@@ -52,14 +52,9 @@ def find_price(panel: Panel, price: str | None) -> str | None:
     return found[0] if found else None
 
 
-def is_promotion(name: str) -> bool:
-    """Whether a column is named like a promotion."""
-    return bool(_PROMOTION.fullmatch(name))
-
-
 def usual_regressors(panel: Panel, price: str | None) -> list[str]:
     """The price, and the promotions that ever take place."""
-    promotions = [name for name in panel.attributes if is_promotion(name) and name != price]
+    promotions = [name for name in panel.attributes if _PROMOTION.fullmatch(name) and name != price]
     cells = panel.available & panel.is_brand
     varying = [name for name in promotions if len(pd.unique(panel.values(name)[cells])) > 1]
     return varying if price is None else [price, *varying]
@@ -98,20 +93,21 @@ _NORMAL = "Tastes and shocks are normal, and explain the first purchase too"
 def _probit(
     panel: Panel, formula: Formula, ar1: bool, tastes_differ: bool = True, **options: Any
 ) -> Result:
-    """With the richest tastes that can be fitted."""
+    """With the richest tastes that can be fitted, if they differ."""
 
     def fit(tastes: str | None) -> Result:
         model = PanelProbit(panel, formula, heterogeneity=tastes, ar1=ar1, initial="heckman")
         return model.fit(**options)
 
-    richest = "full" if len(panel.alternatives) <= 6 else "factor"
-    for tastes in (richest, "diagonal") if tastes_differ else ():
-        result, messages = attempt(partial(fit, tastes))
-        if result is not None and result.converged:
-            for message in messages:
-                warn(message)
-            return result
-    return fit(None)
+    if not tastes_differ:
+        return fit(None)
+    result, messages = attempt(partial(fit, "full" if len(panel.alternatives) <= 6 else "factor"))
+    if result is None or not result.converged:
+        warn("Its correlated tastes could not be fitted, so they are taken to be independent.")
+        return fit("diagonal")
+    for message in messages:
+        warn(message)
+    return result
 
 
 def _slow_rungs(panel: Panel, formula: Formula, seed: int) -> Rungs:
@@ -169,15 +165,23 @@ PROBIT_PURCHASES = 12_000
 
 
 def _tastes_add_to_the_fit(fits: Mapping[str, Result]) -> bool:
-    if POOLED not in fits or MIXED not in fits:
+    """Whether either mixed logit fits better than chance alone would make it, or is missing."""
+    if not {POOLED, MIXED, WOOLDRIDGE} <= set(fits):
         return True
-    gain = (fits[MIXED].loglik or 0.0) - (fits[POOLED].loglik or 0.0)
-    return gain > len(fits[MIXED].params) - len(fits[POOLED].params) + 2
+    pooled = fits[POOLED]
+    return any(
+        (fit.loglik or 0.0) - (pooled.loglik or 0.0) > len(fit.params) - len(pooled.params) + 2
+        for fit in (fits[MIXED], fits[WOOLDRIDGE])
+    )
 
 
 def quick_probit(panel: Panel, formula: Formula, fits: Mapping[str, Result], seed: int) -> Finding:
     """The probit with AR(1) shocks, in a few seconds."""
-    assumption = f"{_NORMAL}. Shocks may persist."
+    assumption, tastes_differ = f"{_NORMAL}. Shocks may persist.", _tastes_add_to_the_fit(fits)
+    if not tastes_differ:
+        assumption = (
+            "Shocks are normal and may persist. Tastes are the same for all, as the logits find."
+        )
     order = np.random.default_rng(seed).permutation(panel.n_households)
     enough = np.searchsorted(np.cumsum(np.diff(panel.offsets)[order]), PROBIT_PURCHASES) + 1
     if len(left_out := order[max(enough, 100) :]):
@@ -188,7 +192,7 @@ def quick_probit(panel: Panel, formula: Formula, fits: Mapping[str, Result], see
         )
     draws = 128 if len(panel) <= 4000 else 64
     options = {"draws": draws, "seed": seed, "max_iterations": 40}
-    fit = partial(_probit, panel, formula, True, _tastes_add_to_the_fit(fits), **options)
+    fit = partial(_probit, panel, formula, True, tastes_differ, **options)
     finding = find(AR1_PROBIT, assumption, fit)
     remedy = "A thorough analysis uses more draws."
     return replace(

@@ -108,9 +108,10 @@ def _ends(fit: Result, level: float) -> tuple[float, float]:
 
 
 def needs_probit(fit: Result, persistence: Check, level: float) -> bool:
-    """Whether there is loyalty to confirm, or a sign of correlated shocks to follow up."""
+    """Whether there is an effect to confirm, or a sign of correlated shocks to follow up."""
     alternating = persistence.p_value > level
-    return _ends(fit, level)[0] > 0 or persistence.outcome == "failed" or alternating
+    lower, upper = _ends(fit, level)
+    return lower > 0 or upper < 0 or persistence.outcome == "failed" or alternating
 
 # %% ../../nbs/08_report/05_verdict.ipynb #b413b1ab
 NEGLIGIBLE = 0.3  # in a logit's utility
@@ -300,13 +301,14 @@ def weigh(evidence: Evidence, level: float, seed: int) -> Verdict:
     """Reach the verdict."""
     fits, first = evidence.fits, evidence.first
     fixed = fits[first] if first in (FIXED, FIXED_WITH_PRICES) else None
+    seeks_variety = first is not None and _ends(fits[first], level)[1] < 0
     checks = (
         evidence.prices,
         tastes_differ(fits.get(POOLED), fits.get(first or ""), level),
         random_effects(fits.get(WOOLDRIDGE), fixed, level),
         evidence.persistence,
         serial_correlation(fits.get(AR1_PROBIT), level),
-        loyalty_survives(fits.get(AR1_PROBIT), level),
+        loyalty_survives(None if seeks_variety else fits.get(AR1_PROBIT), level),
     )
     if first is None or evidence.prices.outcome == "failed":
         no_model = "No model with differing tastes could be fitted."

@@ -21,6 +21,7 @@ class Cell(NamedTuple):
 
 
 CELLS = [Cell(name, truth) for name in DESIGNS for truth in TRUTHS]
+CELLS += [Cell("short", truth) for truth in ("no loyalty", "loyalty", "AR(1) shocks")]
 CELLS += [
     Cell(name, truth, mess)
     for name, truth in [("Catsup", "loyalty"), ("persistent", "no loyalty")]

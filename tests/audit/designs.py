@@ -79,8 +79,9 @@ _MAKERS = {
     "Yogurt": lambda: _public("Yogurt", {"price": -0.42, "feat": 0.8}, 1.5, 1.35),
     "long": lambda: simulated(150, 40, 4, 0.6, {"price": -2.5, "feat": 0.5, "disp": 0.5}),
     "persistent": lambda: simulated(500, 10, 3, 0.9, {"price": -2.5}),
+    "short": lambda: simulated(1000, 4, 2, 0.6, {"price": -2.5}),
 }
-DESIGNS = tuple(_MAKERS)
+DESIGNS = tuple(_MAKERS)[:-1]  # these meet every truth
 
 
 @cache

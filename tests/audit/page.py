@@ -34,6 +34,7 @@ about 800,000 occasions. To try an estimator on your own design, use
 | Cracker, Catsup, Yogurt | Those of the public panels: 136, 300 and 100 households |
 | long | Simulated: 150 households, 40 purchases, four brands, AR(1) prices and rare promotions |
 | persistent | Simulated: 500 households, 10 purchases, three brands, price autocorrelation 0.9 |
+| short | Simulated: 1,000 households, 4 purchases, two brands. It meets three of the truths. |
 
 | Truth | Myopic buyers have correlated normal tastes and a loyalty of 0.4 to 1.35, except that |
 |---|---|
@@ -176,7 +177,7 @@ def _false_loyalty(words):
         missed = judge and binom.sf(said - 1, n, 0.07) < 0.05
         return f"{said} of {n}{' (a miss)' * int(missed)}"
 
-    groups = {name: words[words["design"] == name] for name in DESIGNS} | {"all": words}
+    groups = {name: words[words["design"] == name] for name in (*DESIGNS, "short")} | {"all": words}
     table = {
         truth: {
             name: count(rows[rows["truth"] == truth], truth in WITHOUT_LOYALTY)
