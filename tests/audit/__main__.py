@@ -3,13 +3,14 @@
 import argparse
 import hashlib
 import json
+from functools import partial
 from pathlib import Path
 
 from audit.buyers import TRUTHS
-from audit.claims import CELLS, audit_once
+from audit.claims import CELLS, audit_once, truth_of
 from audit.estimators import COMPARED, compare_once
 from audit.page import page
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 from tqdm import tqdm
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -48,7 +49,7 @@ def _runs(cell, turn):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--analyses", type=int, default=10, help="panels for each cell")
-    parser.add_argument("--fits", type=int, default=200, help="panels for each compared design")
+    parser.add_argument("--fits", type=int, default=150, help="panels for each compared design")
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
     parser.add_argument("--store", type=Path, help="the folder of outcomes so far")
     args = parser.parse_args()
@@ -59,7 +60,9 @@ def main():
     cells = [
         (cell, run) for turn in range(args.analyses) for cell in CELLS for run in _runs(cell, turn)
     ]
-    analyses = collect(audit_once, cells, store / "analyses.jsonl", args.jobs)
+    # The workers share each cell's true values, which cost as much as an analysis.
+    task = partial(audit_once, truth_of=Memory(store, verbose=0).cache(truth_of))
+    analyses = collect(task, cells, store / "analyses.jsonl", args.jobs)
     (ROOT / "nbs" / "studies" / "70_audit.qmd").write_text(page(analyses, fits), "utf-8")
 
 

@@ -154,7 +154,10 @@ def score(analysis, true):
     }
 
 
-def audit_once(cell, run):
+def truth_of(cell):
+    return true_values(design(cell.design), TRUTHS[cell.truth], cell.mess)
+
+
+def audit_once(cell, run, truth_of=truth_of):
     """Analyse one panel of a cell, with no option changed."""
-    true = true_values(design(cell.design), TRUTHS[cell.truth], cell.mess)
-    return score(dc.analyze(draw_panel(cell, run), progress=False), true)
+    return score(dc.analyze(draw_panel(cell, run), progress=False), truth_of(cell))
