@@ -49,7 +49,7 @@ def _runs(cell, turn):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--analyses", type=int, default=10, help="panels for each cell")
-    parser.add_argument("--fits", type=int, default=150, help="panels for each compared design")
+    parser.add_argument("--fits", type=int, default=100, help="panels for each compared design")
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
     parser.add_argument("--store", type=Path, help="the folder of outcomes so far")
     args = parser.parse_args()

@@ -134,8 +134,8 @@ follow from them:
 
 {compared_misses}
 
-`make audit` repeats all this, and resumes if it is interrupted. It takes about two hours of one
-core. `make audit ANALYSES=100` gives the single cells more panels.
+`make audit ANALYSES={least}` repeats all this, and resumes if it is interrupted. Each further panel in
+every cell takes about half an hour of one core.
 """
 
 
@@ -262,6 +262,7 @@ def page(analyses, fits):
     return PAGE.format(
         n_analyses=len(analyses),
         per_cell=" or ".join(map(str, sorted(set(sizes)))),
+        least=sizes.min(),
         n_cells=len(CELLS),
         findings=_findings(words),
         false_loyalty=_false_loyalty(words),
