@@ -31,7 +31,7 @@ def test_soda(folder, capsys):
     assert main(["analyze", "--json", "r.json", "--latex", "r.tex", "--csv", "r.csv"]) == 0
     printed = capsys.readouterr().out
     assert printed.index("raw repeat rate") < printed.index("Pooled logit")
-    assert printed.split("\n\n")[1].startswith("Loyalty is real. Of 100 repeat purchases")
+    assert "real?\n\nLoyalty is real. Of 100 repeat purchases" in printed
     assert printed.count("Caution") == 1
     assert "Caution. Forward-looking logit: These data say little" in printed
     assert (folder / "report.html").read_text("utf-8").startswith("<!DOCTYPE html>")

@@ -88,6 +88,14 @@ def test_no_loyalty_gives_no_gain_whatever_the_price_calendar():
     assert (effects.tstats[["effect", "gain[a]", "gain[b]"]].abs() < 3.3).all()
 
 
+@pytest.mark.filterwarnings("ignore:A few households dominate")
+@pytest.mark.parametrize("name", ["catsup", "yogurt"])
+def test_repeat_probabilities_warn_of_extreme_prices(name):
+    fit = dc.FixedEffectsLogit(getattr(dc.datasets, name)(), "price + feat").fit()
+    with pytest.warns(dc.DataWarning, match="one choice could have a weight"):
+        fit.average_effects()
+
+
 def test_two_very_long_records_draw_a_warning():
     df = pd.concat([purchases(60, 5), purchases(2, 200, spread=0).assign(id=lambda d: d.id + 60)])
     with pytest.warns(dc.DataWarning, match="A few households dominate"):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.covariance import clustered_covariance
-from ..core.errors import IdentificationError, OptionError
+from ..core.errors import IdentificationError, OptionError, warn
 from ..core.estimation import Estimate
 from ..core.optimize import jacobian
 from ..core.results import Result
@@ -49,6 +49,21 @@ def _triples(sample: Sample, tables: Floats) -> tuple[Ints, Ints, Ints, Floats]:
     return sample.panel.household[sample.rows[t]], j, following, np.hstack([offers, loyalty])
 
 # %% ../../nbs/03_fixed_effects/12_average_effects.ipynb #82d56372
+def _tail_cautions(fit: FixedEffectsResult, shares: Floats) -> list[str]:
+    """`shares` is what one run of each household counts for in the mean."""
+    sample = fit.sample
+    t = np.setdiff1d(np.arange(len(sample.rows)), sample.stretches[1:] - 1)
+    utility = sample.x @ fit.estimate.values[: len(sample.slopes)]
+    largest = np.exp(np.ptp(utility[t] - utility[t + 1], axis=1))
+    if (shares * (largest - 1)).max() <= 0.05:
+        return []
+    return [
+        "Offers change so much between some purchases that one choice could have a weight of "
+        f"{largest.max():,.0f}. These averages are then imprecise, and their intervals may be too "
+        "short."
+    ]
+
+
 def average_effects(fit: FixedEffectsResult) -> Result:
     """The work of `FixedEffectsResult.average_effects`."""
     panel = fit.sample.panel
@@ -86,12 +101,16 @@ def average_effects(fit: FixedEffectsResult) -> Result:
         converged=True,
         influence=influence,
     )
+    notes = _tail_cautions(fit, weights[household] / runs[household])
+    for caution in notes:
+        warn(caution)
+    if np.ptp(runs):
+        notes.append("The length of a household's history is taken as unrelated to its choices.")
     return Result(
         title="Average effects of the last choice",
         estimate=found,
         nobs=len(household),
         n_households=int(np.count_nonzero(runs)),
         facts={"Households with too few choices": n - int(np.count_nonzero(runs)) or None},
-        notes=("The length of a household's history is taken as unrelated to its choices.",)
-        * bool(np.ptp(runs)),
+        notes=tuple(notes),
     )

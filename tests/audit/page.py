@@ -125,10 +125,13 @@ The price coefficient:
 {compared_price}
 
 With two brands and three regressors, the moments' error in loyalty is {ratio:.2f} times that of
-uncorrected matching. Corrected matching is the default. It is the more precise on the real designs,
-and it withstands buyers who time their purchases, which biases the moments. The moments are the
-better where many continuous regressors leave few matches. The average repeat probabilities that
-follow from them:
+uncorrected matching. The moments are mostly the more precise. Corrected matching is the default all
+the same, because it withstands buyers who time their purchases. That biases the moments, and a
+panel of purchases alone cannot reveal it.
+
+The average repeat probabilities that follow from the moments are below. Where a price sometimes
+falls to almost nothing, as in Catsup and Yogurt, they rest on rare and very large terms. They are
+then imprecise and can cover too seldom, and the result warns of it.
 
 {compared_repeats}
 
