@@ -352,6 +352,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'dynchoice.cli._destinations': ('08_report/cli.html#_destinations', 'dynchoice/cli.py'),
                                'dynchoice.cli._finish': ('08_report/cli.html#_finish', 'dynchoice/cli.py'),
                                'dynchoice.cli._given': ('08_report/cli.html#_given', 'dynchoice/cli.py'),
+                               'dynchoice.cli._keeping_interrupts': ('08_report/cli.html#_keeping_interrupts', 'dynchoice/cli.py'),
                                'dynchoice.cli._market': ('08_report/cli.html#_market', 'dynchoice/cli.py'),
                                'dynchoice.cli._parser': ('08_report/cli.html#_parser', 'dynchoice/cli.py'),
                                'dynchoice.cli._read_purchases': ('08_report/cli.html#_read_purchases', 'dynchoice/cli.py'),

@@ -9,12 +9,14 @@ from __future__ import annotations
 __all__ = ['main']
 
 # %% ../nbs/08_report/13_cli.ipynb #ade9b100
+import _thread
 import argparse
 import contextlib
 import io
 import re
 import sys
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -236,13 +238,31 @@ def _market(args: argparse.Namespace) -> int:
     return _finish(analysis, messages, paths)
 
 # %% ../nbs/08_report/13_cli.ipynb #fad58de7
+@contextlib.contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    usual = sys.unraisablehook
+
+    def resend(lost: Any) -> None:
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            usual(lost)
+
+    sys.unraisablehook = resend
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+
+# %% ../nbs/08_report/13_cli.ipynb #4d53fba4
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     args = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not crash a narrow console
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(args.run(args))
+        with _keeping_interrupts():
+            return int(args.run(args))
     except DynchoiceError as error:
         print(f"dynchoice: {_as_flags(str(error))}", file=sys.stderr)
         return 1

@@ -118,3 +118,20 @@ def test_ctrl_c_stops_a_long_run_cleanly(folder):
         assert run.communicate()[1].strip() == "dynchoice: stopped."
     assert run.returncode == 130
     assert [file.name for file in folder.iterdir()] == ["mine.csv"]
+
+
+def test_ctrl_c_is_not_lost_in_a_callback():
+    script = """
+import ctypes, sys, time, dynchoice.cli as cli
+def interrupted():
+    raise KeyboardInterrupt
+def work(args):
+    ctypes.CFUNCTYPE(None)(interrupted)()
+    for _ in range(100):
+        time.sleep(0.1)
+    return 0
+cli._analyze = work
+sys.exit(cli.main(["analyze"]))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stderr.strip()) == (130, "dynchoice: stopped.")

@@ -137,8 +137,8 @@ then imprecise and can cover too seldom, and the result warns of it.
 
 {compared_misses}
 
-`make audit ANALYSES={least}` repeats all this, and resumes if it is interrupted. Each further panel in
-every cell takes about half an hour of one core.
+`make audit ANALYSES={least}` repeats all this, and resumes if it is interrupted. Each further panel
+in every cell takes about half an hour of one core.
 """
 
 
