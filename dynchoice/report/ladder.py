@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'AR1_PROBIT', 'PLANNING', 'PROBITS', 'Rungs',
-           'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
+__all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'SMOOTHED', 'AR1_PROBIT', 'PLANNING', 'PROBITS',
+           'Rungs', 'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
 
 # %% ../../nbs/08_report/01_ladder.ipynb #6b343a8b
 import re
@@ -62,6 +62,7 @@ def usual_regressors(panel: Panel, price: str | None) -> list[str]:
 # %% ../../nbs/08_report/01_ladder.ipynb #336f36d6
 POOLED, MIXED, WOOLDRIDGE = "Pooled logit", "Mixed logit", "Mixed logit, Wooldridge"
 FIXED, FIXED_WITH_PRICES = "Fixed effects", "Fixed effects, with prices"
+SMOOTHED = "Mixed logit, smoothed"
 AR1_PROBIT, PLANNING = "Probit, AR(1)", "Forward-looking logit"
 PROBITS = ("Probit", AR1_PROBIT)
 Rungs = dict[str, tuple[str, Callable[[], Result]]]  # each model's assumption and its fit
@@ -80,7 +81,7 @@ def _quick_rungs(panel: Panel, formula: Formula, draws: int, seed: int) -> Rungs
         POOLED: ("All households have the same tastes.", lambda: Logit(panel, formula).fit()),
         MIXED: (f"{tastes}, whatever the first purchase.", partial(mixed, "exogenous")),
         WOOLDRIDGE: (f"{tastes}, given the first purchase.", partial(mixed, "wooldridge")),
-        "Mixed logit, smoothed": (
+        SMOOTHED: (
             f"{tastes}, given the first purchase. Earlier purchases add a fading loyalty.",
             partial(mixed, "wooldridge", "smoothed"),
         ),

@@ -78,7 +78,7 @@ def _shop(design, truth, value, future, loyalty, rng):
     households, periods, brands = value.shape
     everyone, unit = np.arange(households), np.eye(brands)
     choice = np.zeros((households, periods), int)
-    caused = np.zeros((households, periods), bool)
+    caused = np.zeros((households, periods))
     last = rng.integers(brands, size=households)
     second = (last + 1) % brands
     normal, rho = rng.normal(size=(households, brands + 1)), truth.persistence
@@ -97,6 +97,12 @@ def _shop(design, truth, value, future, loyalty, rng):
             otherwise = (u + loyalty * unit[second]).argmax(axis=1)
             choice[:, t] = np.where(buys, brand, brands)
             caused[:, t] = buys & (brand == last) & (otherwise != brand)
+            if design.trips is not None:
+                # The report counts the choice of brand given a purchase. A purchase selects on
+                # the shocks, so here that is a difference of two conditional probabilities.
+                odds = np.exp(value[:, t] + future[:, t] + loyalty * unit[[last, second]])
+                stays, comes = odds[:, everyone, last] / odds.sum(axis=2)
+                caused[:, t] = buys * np.maximum(stays - comes, 0)
         u[everyone, brand] = -np.inf  # the second choice is the best rival, loyalty aside
         second = np.where(buys, u.argmax(axis=1), second)
         last = np.where(buys, brand, last)
