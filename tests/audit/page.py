@@ -23,7 +23,7 @@ description: "What `analyze` prints, scored against known truths on real and sim
 
 The audit runs `dc.analyze(panel)`, with no option changed, on {n_analyses:,} panels of simulated
 choices: {per_cell} in each of {n_cells} cells. Those with AR(1) shocks, the hardest test
-of the verdict, have the more. A *cell* is one design with one truth. The simulator
+of the verdict, get the larger number. A *cell* is one design with one truth. The simulator
 is plain NumPy and shares no code with the package. True values come from a simulated panel of
 about 800,000 occasions. To try an estimator on your own design, use
 [`calibrate`](../08_report/14_calibration.ipynb).
@@ -180,7 +180,7 @@ def _false_loyalty(words):
     def count(rows, judge):
         said, n = (rows["finding"] == "loyalty").sum(), len(rows)
         missed = judge and binom.sf(said - 1, n, 0.07) < 0.05
-        return f"{said} of {n}{' (a miss)' * int(missed)}"
+        return f"{said} of {n}{' (a miss)' * int(missed)}" if n else ""
 
     groups = {name: words[words["design"] == name] for name in (*DESIGNS, "short")} | {"all": words}
     table = {
