@@ -21,15 +21,17 @@ website:
       - { section: Studies, contents: "studies/*" }
       - { section: Benchmarks, contents: "benchmarks/*" }
       - { section: Reference, contents: "reference/*" }
-      - { section: "Source: core", contents: "00_core/*" }
-      - { section: "Source: data", contents: "01_data/*" }
-      - { section: "Source: dynamics", contents: "02_dynamics/*" }
-      - { section: "Source: fixed effects", contents: "03_fixed_effects/*" }
-      - { section: "Source: bounds", contents: "04_bounds/*" }
-      - { section: "Source: forward-looking choice", contents: "05_forward/*" }
-      - { section: "Source: random effects", contents: "06_random_effects/*" }
-      - { section: "Source: market shares", contents: "07_market/*" }
-      - { section: "Source: report", contents: "08_report/*" }
+      - { section: "Source: core", contents: "00_core/**" }
+      - { section: "Source: data", contents: "01_data/**" }
+      - { section: "Source: dynamics", contents: "02_dynamics/**" }
+      - { section: "Source: tastes", contents: "03_tastes/**" }
+      - { section: "Source: demand", contents: "04_demand/**" }
+      - { section: "Source: fixed effects", contents: "05_fixed_effects/**" }
+      - { section: "Source: bounds", contents: "06_bounds/**" }
+      - { section: "Source: forward-looking choice", contents: "07_forward/**" }
+      - { section: "Source: random effects", contents: "08_random_effects/**" }
+      - { section: "Source: market shares", contents: "09_market/**" }
+      - { section: "Source: report", contents: "11_report/**" }
 
 format:
   html:

@@ -21,7 +21,8 @@ from scipy.special import log_ndtr, ndtri
 import dynchoice as dc
 from dynchoice.core import vector_math
 from dynchoice.core.kernels import kernel
-from dynchoice.random_effects import mixing_kernel, truncation
+from dynchoice.random_effects.logits import mixing_kernel
+from dynchoice.random_effects.probits import truncation
 
 FITS = {
     "`import dynchoice`": "",

@@ -16,8 +16,8 @@ from harness import Race, isolated, require, share_inside, table, timed
 
 import dynchoice as dc
 from dynchoice.core.estimation import climb
-from dynchoice.random_effects import mixed_logit
-from dynchoice.random_effects.household_draws import normal_blocks
+from dynchoice.random_effects.logits import mixed_logit
+from dynchoice.tastes.household_draws import normal_blocks
 
 BRANDS = ["nabisco", "sunshine", "kleebler"]  # in dynchoice's order of random intercepts
 SLOPES = ["price", "disp", "feat"]

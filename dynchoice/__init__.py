@@ -5,6 +5,11 @@ __version__ = "0.2.0"
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .core.storage.old_names import answer_to_old_names
+
+answer_to_old_names()
+del answer_to_old_names
+
 # The public API, by module. A name is loaded on first use, so that `import dynchoice` and
 # `dynchoice --help` do not wait for pandas and numba.
 _PUBLIC = {
@@ -30,9 +35,10 @@ _PUBLIC = {
     "data.markets": ["Markets"],
     "data.panel": ["Panel"],
     "data.promotions": ["split_prices"],
-    "data.read_markets": ["read_markets"],
-    "data.read_panel": ["read_panel"],
-    "data.transactions": ["read_transactions"],
+    "data.readers.read_markets": ["read_markets"],
+    "data.readers.read_panel": ["read_panel"],
+    "data.readers.transactions": ["read_transactions"],
+    "demand.demand": ["Demand"],
     "dynamics.model": ["DynamicModel"],
     "dynamics.prices": ["PriceProcess"],
     "fixed_effects.demand": ["FixedEffectsDemand"],
@@ -43,12 +49,12 @@ _PUBLIC = {
     "market.dynamics": ["ShareDynamics", "simulate_markets"],
     "market.habit_logit": ["HabitLogit"],
     "market.study": ["habit_study"],
-    "random_effects.ghk": ["ghk"],
-    "random_effects.latent_class": ["LatentClassLogit"],
-    "random_effects.learning": ["LearningLogit"],
-    "random_effects.logit": ["Logit"],
-    "random_effects.mixed_logit": ["MixedLogit"],
-    "random_effects.probit": ["PanelProbit"],
+    "random_effects.probits.ghk": ["ghk"],
+    "random_effects.logits.latent_class": ["LatentClassLogit"],
+    "random_effects.logits.learning": ["LearningLogit"],
+    "random_effects.logits.logit": ["Logit"],
+    "random_effects.logits.mixed_logit": ["MixedLogit"],
+    "random_effects.probits.probit": ["PanelProbit"],
     "report.analysis": ["analyze"],
     "report.calibration": ["calibrate"],
     "report.caused": ["caused_shares"],
@@ -78,9 +84,10 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .data.markets import Markets as Markets
     from .data.panel import Panel as Panel
     from .data.promotions import split_prices as split_prices
-    from .data.read_markets import read_markets as read_markets
-    from .data.read_panel import read_panel as read_panel
-    from .data.transactions import read_transactions as read_transactions
+    from .data.readers.read_markets import read_markets as read_markets
+    from .data.readers.read_panel import read_panel as read_panel
+    from .data.readers.transactions import read_transactions as read_transactions
+    from .demand.demand import Demand as Demand
     from .dynamics.model import DynamicModel as DynamicModel
     from .dynamics.prices import PriceProcess as PriceProcess
     from .fixed_effects.demand import FixedEffectsDemand as FixedEffectsDemand
@@ -92,12 +99,12 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .market.dynamics import simulate_markets as simulate_markets
     from .market.habit_logit import HabitLogit as HabitLogit
     from .market.study import habit_study as habit_study
-    from .random_effects.ghk import ghk as ghk
-    from .random_effects.latent_class import LatentClassLogit as LatentClassLogit
-    from .random_effects.learning import LearningLogit as LearningLogit
-    from .random_effects.logit import Logit as Logit
-    from .random_effects.mixed_logit import MixedLogit as MixedLogit
-    from .random_effects.probit import PanelProbit as PanelProbit
+    from .random_effects.probits.ghk import ghk as ghk
+    from .random_effects.logits.latent_class import LatentClassLogit as LatentClassLogit
+    from .random_effects.logits.learning import LearningLogit as LearningLogit
+    from .random_effects.logits.logit import Logit as Logit
+    from .random_effects.logits.mixed_logit import MixedLogit as MixedLogit
+    from .random_effects.probits.probit import PanelProbit as PanelProbit
     from .report.analysis import analyze as analyze
     from .report.calibration import calibrate as calibrate
     from .report.caused import caused_shares as caused_shares

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from simulated import purchases
 
 import dynchoice as dc
-from dynchoice.report.bounds import bounds_section
+from dynchoice.report.sections.bounds import bounds_section
 
 A = dc.assumptions
 NONE = {"stationary": None, "mts": False, "mtr": False}

@@ -184,7 +184,7 @@ def test_an_estimated_decay_needs_a_simulated_law():
 
 
 def test_effects_repeat_with_their_seed():
-    fit = dc.Logit(dc.Panel.from_wide(purchases(60)), "price").fit()
+    fit = dc.MixedLogit(dc.Panel.from_wide(purchases(60)), "price").fit()
     first, again, other = (
         fit.promotion("a", periods=3, shoppers=5000, seed=s).to_frame() for s in (0, 0, 1)
     )

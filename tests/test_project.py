@@ -6,6 +6,9 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -16,9 +19,11 @@ import dynchoice as dc
 
 ROOT = NBS.parent
 PACKAGE = ROOT / "dynchoice"
-LOWER = {"core", "data", "dynamics"}
-MAY_IMPORT = {"core": set(), "data": {"core"}, "dynamics": LOWER, "market": {"core", "data"}}
-MAY_IMPORT |= dict.fromkeys(["fixed_effects", "bounds", "forward", "random_effects"], LOWER)
+SHARED = ["core", "data", "dynamics", "tastes", "demand"]
+MAY_IMPORT = {layer: set(SHARED[:k]) for k, layer in enumerate(SHARED)}
+FAMILIES = ["fixed_effects", "bounds", "forward", "random_effects", "market"]
+MAY_IMPORT |= dict.fromkeys(FAMILIES, frozenset(SHARED))
+MAY_IMPORT |= dict.fromkeys(["report", "cli"], frozenset([*SHARED, *FAMILIES, "report"]))
 
 
 @pytest.mark.parametrize("notebook", notebooks(), ids=lambda p: p.relative_to(NBS).as_posix())
@@ -64,22 +69,47 @@ def test_links_lead_somewhere():
 
 
 def test_pages_for_users_import_only_the_public_api():
-    for page in (p for p in notebooks() if not p.parent.name[0].isdigit()):
+    for page in (p for p in notebooks() if not p.relative_to(NBS).parts[0][0].isdigit()):
         assert not re.search(r"(from|import) dynchoice\.", page.read_text("utf-8")), page.name
 
 
+def imports():
+    """Each module's imports of our other modules, wherever in the file they stand."""
+    paths = [p for p in PACKAGE.rglob("*.py") if not p.name.startswith("_")]
+    modules = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in paths}
+    graph = {name: set() for name in modules}
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            if isinstance(node, ast.ImportFrom):
+                relative = "." * node.level + (node.module or "")
+                source = resolve_name(relative, name.rpartition(".")[0])
+                graph[name] |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
+    return {name: targets & modules.keys() for name, targets in graph.items()}
+
+
 def test_layers_import_only_downward():
-    for module in PACKAGE.glob("*/*.py"):
-        layer = module.parent.name
-        for node in ast.walk(ast.parse(module.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and layer in MAY_IMPORT:
-                if [alias.name for alias in node.names] == ["__version__"]:
-                    continue
-                parts = (node.module or "").split(".")
-                target = (
-                    parts[0] if node.level == 2 else parts[-2] if parts[0] == "dynchoice" else layer
-                )
-                assert target in {layer, *MAY_IMPORT[layer]}, f"{module} imports {node.module}"
+    for module, targets in imports().items():
+        layer = module.split(".")[1]
+        for target in targets:
+            assert target.split(".")[1] in {layer, *MAY_IMPORT[layer]}, f"{module}: {target}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert "dynchoice.data.views" in imports()["dynchoice.data.panel"]
+    TopologicalSorter(imports()).prepare()  # raises, naming the circle
+
+
+def test_data_objects_know_nothing_of_files():
+    for module, targets in imports().items():
+        if module.startswith("dynchoice.data.") and ".readers." not in module:
+            assert not any(".readers." in target for target in targets), module
+
+
+def test_a_folder_holds_one_job():
+    sizes = Counter(p.parent for p in notebooks() if p.relative_to(NBS).parts[0][0].isdigit())
+    assert max(sizes.values()) <= 17, sizes.most_common(1)
 
 
 def test_type_checkers_see_the_public_names():
@@ -89,6 +119,7 @@ def test_type_checkers_see_the_public_names():
         for n in ast.walk(tree)
         if isinstance(n, ast.ImportFrom) and n.level
         for a in n.names
+        if a.asname
     }
     assert typed == set(dc.__all__)
     assert all(getattr(dc, name).__doc__ for name in dc.__all__)

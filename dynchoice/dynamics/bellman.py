@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['Surroundings', 'controlled_chain', 'check_discount', 'solve_bellman', 'log_sums', 'mean_probabilities',
-           'continuation_slopes', 'long_run']
+           'continuation_slopes', 'trip_to_trip']
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #aefbc3a9
 import math
@@ -225,10 +225,14 @@ def continuation_slopes(world: Surroundings, w: Floats, discount: float, flow: F
     return np.reshape(world.moves.reshape(-1, w.shape[1]) @ ahead, (*w.shape, -1))
 
 # %% ../../nbs/02_dynamics/02_bellman.ipynb #b3a999d2
-def long_run(world: Surroundings, w: Floats, regimes: Floats) -> Floats:
-    """The long-run distribution over regimes and states, from a distribution over regimes."""
-    chain = controlled_chain(world, mean_probabilities(world, w))
-    start = np.repeat(regimes, w.shape[1])
-    visits = np.linalg.solve(np.eye(len(chain)) - (1 - 1e-9) * chain.T, start)
-    distribution: Floats = (visits / visits.sum()).reshape(w.shape[:2])
-    return distribution
+def trip_to_trip(
+    transition: Floats, discount: float, trip_probability: float
+) -> tuple[Floats, float]:
+    """The price transition and the discount factor from one trip to the next."""
+    if trip_probability == 1:
+        return np.ascontiguousarray(transition, dtype=float), discount
+    waiting = discount * (1 - trip_probability)
+    moved = (1 - waiting) * np.linalg.solve(
+        np.eye(len(transition)) - waiting * transition, transition
+    )
+    return np.ascontiguousarray(moved, dtype=float), discount * trip_probability / (1 - waiting)

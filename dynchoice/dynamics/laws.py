@@ -19,7 +19,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import OptionError, TooLargeError, check_count, check_option, listed
 from ..core.kernels import kernel
-from ..data.panel import find_label
+from ..data.occasions import find_label
 
 # %% ../../nbs/02_dynamics/00_laws.ipynb #81588d32
 @dataclass(frozen=True, kw_only=True, eq=False)

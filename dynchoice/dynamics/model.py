@@ -20,7 +20,8 @@ from scipy.special import log_softmax
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import OptionError, check_count, listed
-from ..data.panel import Panel, find_label
+from ..data.occasions import find_label
+from ..data.panel import Panel
 from .bellman import Surroundings, solve_bellman
 from .laws import Caps, Law, Loyalty, last_choice_law, last_purchase_law
 from .prices import PriceProcess

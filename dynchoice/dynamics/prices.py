@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_OFFERS', 'PriceProcess', 'find_regimes', 'count_steps', 'transition_matrix', 'observed_process', 'balanced']
+__all__ = ['MOST_OFFERS', 'PriceProcess', 'find_regimes', 'count_steps', 'weighted_chain', 'observed_process', 'balanced']
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #0294da4d
 import warnings
@@ -98,10 +98,16 @@ def count_steps(regime: Ints, follows: Bools, weights: Floats | None = None) -> 
     return np.bincount(steps, each, n * n).reshape(n, n).astype(float)
 
 
-def transition_matrix(steps: Floats, visits: Ints | Floats) -> Floats:
+def _transition_matrix(steps: Floats, visits: Ints | Floats) -> Floats:
     """The frequencies of the steps, with those of the visits for a regime that has none."""
     counts = np.where(steps.any(axis=1, keepdims=True), steps, visits)
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+
+def weighted_chain(regime: Ints, follows: Bools, weights: Floats) -> tuple[Floats, Floats]:
+    """The weighted share of rows in each regime, and the transition between regimes."""
+    visits = np.bincount(regime, weights)
+    return visits / visits.sum(), _transition_matrix(count_steps(regime, follows, weights), visits)
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #c316665a
 MOST_OFFERS = 256
@@ -127,7 +133,8 @@ def observed_process(
     regime: Ints, offers: Floats, follows: Bools, weights: Floats, seed: int
 ) -> PriceProcess:
     """The process that matches the rows' regimes and offers."""
-    visits, rng = np.bincount(regime, weights), np.random.default_rng(seed)
+    visits, transition = weighted_chain(regime, follows, weights)
+    rng = np.random.default_rng(seed)
     within = np.where(visits[regime] > 0, weights, 1.0)
     tables = [
         _typical_offers(offers[regime == z], within[regime == z], rng) for z in range(len(visits))
@@ -136,7 +143,6 @@ def observed_process(
     padded, chances = np.zeros((*shape, *offers.shape[1:])), np.zeros(shape)
     for z, (distinct, p) in enumerate(tables):
         padded[z, : len(p)], chances[z, : len(p)] = distinct, p
-    transition = transition_matrix(count_steps(regime, follows, weights), visits)
     return PriceProcess(transition, padded, chances)
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #39cb6a82

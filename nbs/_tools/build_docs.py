@@ -79,7 +79,9 @@ def stage_pages(stage: Path) -> None:
 def expand(entries: list | str) -> list:
     """Sidebar entries with globs spelt out, while the file names still give the order."""
     if isinstance(entries, str):
-        pages = [NBS / API] * (entries == "reference/*") + sorted(NBS.glob(entries))
+        pages = [NBS / API] * (entries == "reference/*") + sorted(
+            NBS.glob(entries.replace("**", "**/*"))
+        )
         return [p.relative_to(NBS).as_posix() for p in pages if p.suffix in (".ipynb", ".qmd")]
     nested = (
         e | {"contents": expand(e["contents"])} if isinstance(e, dict) else e for e in entries

@@ -26,7 +26,7 @@ choices: {per_cell} in each of {n_cells} cells. Those with AR(1) shocks, the har
 of the verdict, get the larger number. A *cell* is one design with one truth. The simulator
 is plain NumPy and shares no code with the package. True values come from a simulated panel of
 about 800,000 occasions. To try an estimator on your own design, use
-[`calibrate`](../08_report/14_calibration.ipynb).
+[`calibrate`](../11_report/10_calibration.ipynb).
 
 | Design | Offers and record lengths |
 |---|---|
