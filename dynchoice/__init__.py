@@ -31,6 +31,7 @@ _PUBLIC = {
     ],
     "core.resampling": ["replicate"],
     "core.results": ["Result"],
+    "core.storage.archive": ["load"],
     "data": ["datasets"],
     "data.markets": ["Markets"],
     "data.panel": ["Panel"],
@@ -80,6 +81,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .core.errors import TooLargeError as TooLargeError
     from .core.resampling import replicate as replicate
     from .core.results import Result as Result
+    from .core.storage.archive import load as load
     from .data import datasets as datasets
     from .data.markets import Markets as Markets
     from .data.panel import Panel as Panel

@@ -13,16 +13,19 @@ import _thread
 import argparse
 import contextlib
 import io
+import os
 import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dynchoice
 from .core.errors import DynchoiceError, OptionError
+from .core.output import check_writable
 
 if TYPE_CHECKING:
     from dynchoice.data.panel import Panel
@@ -130,12 +133,14 @@ def _destinations(args: argparse.Namespace) -> dict[str, Path]:
     paths = {flag: Path(name).expanduser() for flag, name in named.items() if name is not None}
     sources = [Path(s).expanduser() for s in (args.file, getattr(args, "prices", None)) if s]
     for flag, path in paths.items():
-        if path.is_dir() or not path.parent.is_dir():
+        if os.path.isdir(path) or not os.path.isdir(path.parent):
             raise OptionError(f"Cannot write {str(path)!r}: name a file in a folder that exists.")
-        if path.exists() and any(s.exists() and path.samefile(s) for s in sources):
+        if os.path.exists(path) and any(os.path.exists(s) and path.samefile(s) for s in sources):
             raise OptionError(f"--{flag} {str(path)!r} is the data file.")
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise OptionError("Two of the outputs have the same name.")
+    for path in paths.values():
+        check_writable(path)
     page, mark = paths["out"], b'"generator" content="dynchoice"'
     if args.out is None and page.exists() and mark not in page.read_bytes()[:300]:
         raise OptionError("report.html exists and is not a dynchoice report. Use --out.")
@@ -186,14 +191,34 @@ def _read_purchases(args: argparse.Namespace) -> Panel:
     return dynchoice.read_panel(args.file, attributes=attributes, **given)
 
 # %% ../nbs/11_report/09_cli.ipynb #bec69764
+def _say(text: str) -> None:
+    """Print, even if the reader has gone, as after `| head`."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _write(report: Report, flag: str, path: Path) -> bool:
+    getattr(report, "to_html" if flag == "out" else f"to_{flag}")(path)
+    return True
+
+
 def _finish(report: Report, messages: Sequence[str], paths: dict[str, Path]) -> int:
+    from dynchoice.report.findings import attempt
+
     cautions = dict.fromkeys([*map(_as_flags, messages), *report.data_warnings])
     report = replace(report, data_warnings=tuple(cautions))
-    print(report, end="\n\n")
-    for flag, path in paths.items():
-        getattr(report, "to_html" if flag == "out" else f"to_{flag}")(path)
-        print(f"Wrote {path}")
-    return 0 if report.results else 1
+    written, failed = [], False
+    for flag, path in paths.items():  # the files come first, as the screen may be a closed pipe
+        done, problems = attempt(partial(_write, report, flag, path))
+        if done:
+            written.append(f"Wrote {path}")
+        else:
+            failed = True
+            print(f"dynchoice: {problems[-1]}", file=sys.stderr)
+    _say("\n".join([f"{report}\n", *written]))
+    return 0 if report.results and not failed else 1
 
 
 def _analyze(args: argparse.Namespace) -> int:
@@ -204,8 +229,8 @@ def _analyze(args: argparse.Namespace) -> int:
     if panel is None:
         raise DynchoiceError(messages[-1])
     source = args.file or "The bundled soda panel (84.51, The Complete Journey)"
-    print(f"{source}: households in {panel.names['id']!r}, ordered by {panel.names['time']!r}.")
-    print(panel, end="\n\n", flush=True)
+    _say(f"{source}: households in {panel.names['id']!r}, ordered by {panel.names['time']!r}.")
+    _say(f"{panel}\n")
     options = {
         name: getattr(args, name) for name in ("price", "thorough", "draws", "seed", "level")
     }
@@ -223,7 +248,7 @@ def _market(args: argparse.Namespace) -> int:
     if markets is None:
         raise DynchoiceError(messages[-1])
     roles = ", ".join(f"{role} in {name!r}" for role, name in markets.names.items())
-    print(f"{args.file}: {roles}.\n{markets}\n", flush=True)
+    _say(f"{args.file}: {roles}.\n{markets}\n")
     analysis = dynchoice.analyze_markets(
         markets,
         args.formula,

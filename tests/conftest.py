@@ -1,14 +1,8 @@
-import atexit
 import os
-import shutil
-import tempfile
 from pathlib import Path
 
 import pytest
 
-# numba's cache does not notice a change in a kernel's callee, so every run compiles afresh.
-os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="dynchoice-kernels-")
-atexit.register(shutil.rmtree, os.environ["NUMBA_CACHE_DIR"], ignore_errors=True)
 os.environ["MPLBACKEND"] = "agg"
 
 

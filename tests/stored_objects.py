@@ -1,10 +1,11 @@
 """One object of every public class, made with the names of the first release, and a use of each.
 
-At a release that changes a stored class, run this file to add that release's pickles. Keep the old
-ones.
+At a release that changes a stored class or the file format, run this file to add that release's
+pickles and saved files. Keep the old ones.
 """
 
 import gzip
+import json
 import pickle
 import warnings
 from pathlib import Path
@@ -196,3 +197,11 @@ if __name__ == "__main__":
     made = {name: (thing, np.array(USES[name](thing))) for name, thing in make().items()}
     packed = gzip.compress(pickle.dumps(made), mtime=0)
     (STORED / f"{dc.__version__}-every-class.pickle.gz").write_bytes(packed)
+
+    folder = STORED / f"format-{dc.__version__}"
+    folder.mkdir()
+    saved = {name: pair for name, pair in made.items() if hasattr(pair[0], "save")}
+    for name, (thing, _) in saved.items():
+        thing.save(folder / f"{name.replace(' ', '-')}.dynchoice")
+    numbers = {name: found.astype(float).tolist() for name, (_, found) in saved.items()}
+    (folder / "numbers.json").write_text(json.dumps(numbers) + "\n")

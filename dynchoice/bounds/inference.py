@@ -36,13 +36,14 @@ from dynchoice.core.errors import (
     ConvergenceWarning,
     IdentificationError,
     OptionError,
-    check_count,
+    TooLargeError,
     check_level,
     check_option,
+    check_repeats,
     warn,
 )
 from ..core.inference import TestResult
-from ..core.resampling import replicate, resample_counts, spread
+from ..core.resampling import progress_bar, replicate, resample_counts, spread
 
 # %% ../../nbs/06_bounds/06_inference.ipynb #2ebd9749
 def _subsample_size(histories: Histories) -> int:
@@ -73,7 +74,11 @@ class Resampling(NamedTuple):
     def check(self, histories: Histories) -> None:
         """Refuse what cannot be honoured."""
         check_option("method", self.method, ["cns", "subsampling"])
-        check_count("resamples", self.resamples, least=2)
+        check_repeats("resamples", self.resamples, least=2)
+        if self.resamples * len(histories.shares) > 2**27:
+            raise TooLargeError(
+                f"{self.resamples:,} resamples of {len(histories.shares):,} paths need over 1 GB."
+            )
         if not len(histories.weights):
             raise OptionError("Exact probabilities have no sampling error. Use a Panel.")
         if len(histories.weights) < 10:
@@ -153,12 +158,8 @@ class Tester:
 @contextmanager
 def testing(program: Program, how: Resampling) -> Iterator[Tester]:
     """A tester with a progress bar, which reports its failures at the end."""
-    from tqdm import tqdm
-
     how.check(program.histories)
-    with tqdm(
-        desc="Resampling", unit=" draws", leave=False, delay=2, disable=not how.progress
-    ) as bar:
+    with progress_bar(desc="Resampling", unit=" draws", disable=not how.progress) as bar:
         yield (tester := Tester(program, how, bar))
     if tester.failed:
         warn(

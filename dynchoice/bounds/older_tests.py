@@ -26,6 +26,7 @@ from dynchoice.core.errors import (
     OptionError,
     check_count,
     check_option,
+    check_repeats,
 )
 from ..core.inference import TestResult
 from ..core.resampling import replicate
@@ -158,7 +159,7 @@ def markov_order_test(
 ) -> TestResult:
     """Test that purchases follow a Markov chain of some order, against one order more."""
     check_count("order", order, least=0)
-    check_count("resamples", resamples, least=2)
+    check_repeats("resamples", resamples, least=2)
     check_option("pooled", pooled, [True, False])
     events, y = _sequences(panel, brand)
     ends = np.flatnonzero(np.arange(len(y)) - latest(events.starts) > order)

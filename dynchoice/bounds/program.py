@@ -6,15 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MASS', 'SMALL', 'ROUNDING', 'LinearProgram', 'solve', 'Program', 'build_program', 'least_misfit', 'estimate']
+__all__ = ['MASS', 'SMALL', 'ROUNDING', 'LinearProgram', 'in_highs', 'run_highs', 'solve', 'Program', 'build_program',
+           'least_misfit', 'estimate']
 
 # %% ../../nbs/06_bounds/04_program.ipynb #cd763d14
 import math
-import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ from .histories import Histories
 from .tables import Tables
 from .targets import Target
 from ..core.arrays import Floats, Ints
-from ..core.errors import IdentificationError, OptionError, listed
+from ..core.errors import IdentificationError, OptionError, ignoring, listed
+from ..core.kernels import interruptible
 
 # %% ../../nbs/06_bounds/04_program.ipynb #60324b23
 MASS = 1000.0
@@ -56,40 +57,73 @@ class LinearProgram:
         return cp.Problem(cp.Minimize(self.cost @ x), constraints)
 
 # %% ../../nbs/06_bounds/04_program.ipynb #45746694
-def _options(solver: str, program: LinearProgram) -> dict[str, Any]:
-    if solver != "HIGHS" or len(program.cost) < SMALL:
-        return {}
-    return {"highs_options": {"solver": "ipm", "run_crossover": "choose"}}
+def in_highs(program: LinearProgram, halt: Event) -> Any:
+    """HiGHS, holding a program. It stops solving when the flag is set."""
+    import highspy
+
+    highs: Any = highspy.Highs()
+    matrix, n = program.matrix, len(program.cost)
+    highs.setOptionValue("output_flag", False)
+    # Devex pricing is cheap to restart; steepest edge halves the pivots of a large program.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1 if n < 2 * SMALL else 2)
+    highs.addVars(n, program.floor, np.full(n, math.inf))
+    highs.changeColsCost(n, np.arange(n), program.cost)
+    limits = (MASS * program.lower, MASS * program.upper)
+    highs.addRows(matrix.shape[0], *limits, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    if n >= SMALL:
+        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt(halt.is_set()))
+    return highs
 
 
-def solve(programs: Sequence[LinearProgram], solver: str = "HIGHS") -> Floats:
-    """Each program's least cost, which is infinite if nothing is feasible."""
+def run_highs(highs: Any, warm: bool) -> float:
+    """The optimum: infinite if infeasible, NaN on failure. A stalled simplex gives way."""
+    for method in ("simplex", "ipm") if warm else ("ipm", "simplex"):
+        patience = highs.getNumRow() // 2 + 1000 if warm and method == "simplex" else 10**6
+        highs.setOptionValue("simplex_iteration_limit", patience)
+        highs.setOptionValue("solver", method)
+        highs.run()
+        if (status := highs.getModelStatus().name) in ("kOptimal", "kInfeasible"):
+            return float(highs.getObjectiveValue()) / MASS if status == "kOptimal" else math.inf
+        if status == "kInterrupt":
+            raise KeyboardInterrupt
+        highs.clearSolver()
+    return math.nan
+
+
+def _by_highs(program: LinearProgram, halt: Event) -> float:
+    highs = in_highs(program, halt)
+    small = len(program.cost) < SMALL
+    highs.setOptionValue("run_crossover", "on" if small else "choose")
+    if math.isnan(optimum := run_highs(highs, warm=small)):
+        raise IdentificationError("HIGHS found no solution. Try another solver.")
+    return optimum
+
+# %% ../../nbs/06_bounds/04_program.ipynb #2d239004
+def _by_cvxpy(program: LinearProgram, solver: str) -> float:
     import cvxpy as cp
 
-    if (solver := str(solver).upper()) != "HIGHS" and solver not in cp.installed_solvers():
+    if solver not in cp.installed_solvers():
         raise OptionError(f"solver={solver!r} is not among {listed(cp.installed_solvers(), 20)}.")
-    problems = [program.in_cvxpy() for program in programs]
+    problem = program.in_cvxpy()
     try:
-        stated = [problem.get_problem_data(solver, solver_opts={}) for problem in problems]
-
-        def run(k: int) -> Any:
-            data, chain, _ = stated[k]
-            options = _options(solver, programs[k])
-            return chain.solve_via_data(problems[k], data, solver_opts=options)
-
-        with ThreadPoolExecutor(2 if solver == "HIGHS" else 1) as threads:
-            solutions = list(threads.map(run, range(len(problems))))
-        for problem, solution, (_, chain, inverse) in zip(problems, solutions, stated, strict=True):
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # see the status
-                problem.unpack_results(solution, chain, inverse)
+        with ignoring(r"Solution may be inaccurate|\s*The problem is either"):  # see the status
+            interruptible([lambda _: problem.solve(solver)])
     except (cp.SolverError, ValueError) as error:
         raise IdentificationError(f"{solver} failed ({error}). Try another solver.") from error
     solved = {cp.OPTIMAL, cp.INFEASIBLE}
     if solver == "CLARABEL":  # its fallback tolerance of 1e-4 is a ten-millionth of MASS
         solved.add(cp.OPTIMAL_INACCURATE)
-    if unsolved := {p.status for p in problems} - solved:
-        raise IdentificationError(f"{solver} ended as {listed(unsolved)}. Try another solver.")
-    return np.array([problem.value / MASS for problem in problems], dtype=float)
+    if problem.status not in solved:
+        raise IdentificationError(f"{solver} ended as {problem.status!r}. Try another solver.")
+    return float(problem.value / MASS)
+
+
+def solve(programs: Sequence[LinearProgram], solver: str = "HIGHS") -> Floats:
+    """Each program's least cost, which is infinite if nothing is feasible."""
+    if (solver := str(solver).upper()) == "HIGHS":
+        return np.array(interruptible([partial(_by_highs, program) for program in programs]))
+    return np.array([_by_cvxpy(program, solver) for program in programs])
 
 # %% ../../nbs/06_bounds/04_program.ipynb #95c50c7c
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -13,13 +13,24 @@ __all__ = ['Change', 'Family', 'AtBestFit', 'at_best_fit', 'NearBestFit', 'near_
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .program import MASS, ROUNDING, SMALL, LinearProgram, Program
+from dynchoice.bounds.program import (
+    MASS,
+    ROUNDING,
+    SMALL,
+    LinearProgram,
+    Program,
+    in_highs,
+    run_highs,
+)
 from ..core.arrays import Floats, Ints, Values
+from ..core.kernels import interruptible
 
 # %% ../../nbs/06_bounds/05_resampled.ipynb #f4ec5f57
 class Change(NamedTuple):
@@ -149,40 +160,16 @@ class Basis:
         basis.valid, basis.alien = True, False
 
 # %% ../../nbs/06_bounds/05_resampled.ipynb #5219ebbe
-def _load(program: LinearProgram) -> Any:
-    import highspy
-
-    highs: Any = highspy.Highs()
-    matrix, n = program.matrix, len(program.cost)
-    highs.setOptionValue("output_flag", False)
-    # Devex pricing is cheap to restart; steepest edge halves the pivots of a large program.
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1 if n < 2 * SMALL else 2)
-    highs.addVars(n, program.floor, np.full(n, math.inf))
-    highs.changeColsCost(n, np.arange(n), program.cost)
-    limits = (MASS * program.lower, MASS * program.upper)
-    highs.addRows(matrix.shape[0], *limits, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    return highs
-
-
-def _run(highs: Any, warm: bool) -> float:
-    """The optimum: infinite if infeasible, NaN on failure. A stalled simplex gives way."""
-    for method in ("simplex", "ipm") if warm else ("ipm", "simplex"):
-        patience = highs.getNumRow() // 2 + 1000 if warm and method == "simplex" else 10**6
-        highs.setOptionValue("simplex_iteration_limit", patience)
-        highs.setOptionValue("solver", method)
-        highs.run()
-        if (status := highs.getModelStatus().name) in ("kOptimal", "kInfeasible"):
-            return float(highs.getObjectiveValue()) / MASS if status == "kOptimal" else math.inf
-        highs.clearSolver()
-    return math.nan
-
-
 def central_solution(program: LinearProgram) -> tuple[float, Floats]:
     """The least cost, and a solution from the middle of the optimal ones."""
-    highs = _load(program)
-    highs.setOptionValue("run_crossover", "choose")
-    highs.setOptionValue("presolve", "off")
-    return _run(highs, warm=False), np.array(highs.getSolution().col_value) / MASS
+
+    def work(halt: Event) -> tuple[float, Floats]:
+        highs = in_highs(program, halt)
+        highs.setOptionValue("run_crossover", "choose")
+        highs.setOptionValue("presolve", "off")
+        return run_highs(highs, warm=False), np.array(highs.getSolution().col_value) / MASS
+
+    return interruptible([work])[0]
 
 # %% ../../nbs/06_bounds/05_resampled.ipynb #2e69b3a4
 def _apply(highs: Any, family: Family, change: Change) -> None:
@@ -197,11 +184,10 @@ def _apply(highs: Any, family: Family, change: Change) -> None:
         highs.changeColsBounds(len(excess), excess, np.zeros(len(excess)), ceiling)
 
 
-def solve_draws(
-    family: Family, resamples: Floats, bases: Sequence[Basis | None]
+def _draws(
+    family: Family, resamples: Floats, bases: Sequence[Basis | None], halt: Event
 ) -> list[tuple[float, Basis | None]]:
-    """Each resample's draw, which is NaN if it failed, and its basis for next time."""
-    highs, small = _load(family.base), len(family.base.cost) < 2 * SMALL
+    highs, small = in_highs(family.base, halt), len(family.base.cost) < 2 * SMALL
     draws: list[tuple[float, Basis | None]] = []
     for shares, basis in zip(resamples, bases, strict=True):
         if not family.program.defined_at(shares):
@@ -211,6 +197,13 @@ def solve_draws(
         if basis is not None:
             highs.setBasis(basis.highs_basis)
         # Another resample's basis is a good start only in a small program.
-        draw = _run(highs, warm=small or basis is not None)
+        draw = run_highs(highs, warm=small or basis is not None)
         draws.append((draw, Basis(highs.getBasis()) if math.isfinite(draw) else None))
     return draws
+
+
+def solve_draws(
+    family: Family, resamples: Floats, bases: Sequence[Basis | None]
+) -> list[tuple[float, Basis | None]]:
+    """Each resample's draw, which is NaN if it failed, and its basis for next time."""
+    return interruptible([partial(_draws, family, resamples, bases)])[0]

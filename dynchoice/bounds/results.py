@@ -12,7 +12,7 @@ __all__ = ['Given', 'plot_bounds', 'Bounds', 'BoundsTable', 'tabulate']
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .program import Program
 from .targets import GROUPS, EmptyGroupError
 from ..core.errors import OptionError
 from ..core.inference import TestResult
-from ..core.plotting import plain, series_style, styled_axes
+from ..core.plotting import MOST_ROWS, plain, series_style, styled_axes, with_fonts
 from ..core.summary import Summarised, Summary
 
 if TYPE_CHECKING:
@@ -43,6 +43,10 @@ def plot_bounds(
     ):
         raise OptionError("regions must be what this table's conf_int() returned.")
     rows = list(dict.fromkeys(key[:-1] for key in bounds.index))
+    if len(rows) > MOST_ROWS:
+        xlabel, rows = f"{xlabel} (the first {MOST_ROWS} of {len(rows)} rows)", rows[:MOST_ROWS]
+        shown = [key[:-1] in rows for key in bounds.index]
+        bounds, regions = bounds[shown], None if regions is None else regions[shown]
     series = list(dict.fromkeys(key[-1] for key in bounds.index))
     height = 1.2 + len(rows) * (0.2 + 0.16 * len(series))
     ax = styled_axes(ax, xlabel, _joined(tuple(bounds.index.names[:-1])).capitalize(), (7, height))
@@ -63,7 +67,7 @@ def plot_bounds(
     ax.set_ylim(len(rows) - 0.5, -0.5)
     if len(series) > 1:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    return with_fonts(ax)
 
 # %% ../../nbs/06_bounds/07_results.ipynb #810639db
 def _misfit_note(tau: float) -> str:
@@ -86,7 +90,16 @@ class Bounds(Summarised):
     among: str
     facts: Mapping[str, Any]
     notes: tuple[str, ...]
-    _program: Program  # for tests and regions
+    _program: Program | None  # for tests and regions; None if saved without the data
+    _households: int | None = None  # their number, in that case
+
+    def _for_storage(self, data: bool) -> Bounds:
+        return self if data else replace(self, _program=None, _households=self.nobs)
+
+    def _with_data(self) -> Program:
+        if self._program is None:
+            raise OptionError("These bounds were saved without the data, which resampling needs.")
+        return self._program
 
     @property
     def feasible(self) -> bool:
@@ -96,6 +109,8 @@ class Bounds(Summarised):
     @property
     def nobs(self) -> int | None:
         """The number of households used, or None for exact probabilities."""
+        if self._program is None:
+            return self._households
         return len(self._program.histories.weights) or None
 
     def conf_int(
@@ -112,7 +127,7 @@ class Bounds(Summarised):
     ) -> Region:
         """A region that covers the true value, wherever in the identified set it lies."""
         how = Resampling(method, resamples, search, seed, n_jobs, progress)
-        return region(self._program, (self.lower, self.upper), level, tolerance, how)
+        return region(self._with_data(), (self.lower, self.upper), level, tolerance, how)
 
     def test(
         self,
@@ -126,11 +141,12 @@ class Bounds(Summarised):
         progress: bool = True,
     ) -> TestResult:
         """Test that the assumptions hold and the target has a value."""
-        if not isinstance(value, numbers.Real) or not self._program.least <= value <= 1:
-            raise OptionError(f"value must be from {self._program.least:g} to 1, not {value!r}.")
+        program = self._with_data()
+        if not isinstance(value, numbers.Real) or not program.least <= value <= 1:
+            raise OptionError(f"value must be from {program.least:g} to 1, not {value!r}.")
         how = Resampling(method, resamples, search, seed, n_jobs, progress)
         null = f"the assumptions hold and the target is {value:g}"
-        return hypothesis_test(self._program, float(value), null, how)
+        return hypothesis_test(program, float(value), null, how)
 
     def to_frame(self) -> pd.DataFrame:
         """The bounds and the misfit, as one row."""

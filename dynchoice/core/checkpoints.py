@@ -10,23 +10,25 @@ __all__ = ['FORMAT_VERSION', 'LOG_PATHS', 'fingerprint', 'Log', 'checkpoint', 'n
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #786a7b7a
 import dataclasses
-import os
 import pickle
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 
 from .. import __version__
 from .errors import OptionError
 from .output import FilePath
+from .storage.formulas import StoredFormula
+from .storage.values import Packer
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #03a69022
 def _names(code: CodeType) -> list[str]:
@@ -61,65 +63,95 @@ def _parts(thing: Any) -> list[Any] | None:
             return [part for pair in thing.items() for part in pair]
         case list() | tuple():
             return list(thing)
+        case pd.DataFrame() | pd.Series() | pd.Index():  # their pickles hold caches
+            with suppress(OptionError):  # one that holds arbitrary objects is pickled after all
+                packer = Packer()
+                return [repr(packer.pack(thing)), packer.arrays]
     if type(thing).__name__ == "ModelSpec":  # formulaic's record holds sets, in no fixed order
-        return [str(thing.formula), thing.column_names, repr(thing.transform_state)]
+        return [StoredFormula.of(thing)]
     if dataclasses.is_dataclass(thing):
         return [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init]
     if hasattr(thing, "__wrapped__"):  # compiled or cached
         return [thing.__wrapped__]
     ours = type(thing).__module__.startswith(("dynchoice.", "__main__"))
-    return [vars(thing)] if ours and hasattr(thing, "__dict__") else None
+    if not (ours and hasattr(thing, "__dict__")):
+        return None
+    cached = {
+        name
+        for name in vars(thing)
+        if isinstance(getattr(type(thing), name, None), cached_property)
+    }
+    return [pair for pair in sorted(vars(thing).items()) if pair[0] not in cached]
 
 
 def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> str:
     """A hash of an object's content, the same in every process."""
-    import joblib
+    from joblib.hashing import NumpyHasher
 
     if id(thing) in within:
         return "itself"
-    if (parts := _parts(thing)) is not None:
-        thing = [type(thing).__name__, *(fingerprint(p, (*within, id(thing))) for p in parts)]
+    inner = partial(fingerprint, within=(*within, id(thing)))
+    if isinstance(thing, set | frozenset):  # their order differs from one process to the next
+        thing = ["set", *sorted(map(inner, thing))]
+    elif (parts := _parts(thing)) is not None:
+        thing = [type(thing).__name__, *map(inner, parts)]
     elif type(thing) is np.ndarray:  # joblib would hash its layout in memory too
         thing = thing.copy(order="C")
+    hasher = NumpyHasher()
+    # Another library's object is pickled, but any set or task inside it is taken as above.
+    nested = set | frozenset | FunctionType | partial | pd.DataFrame | pd.Series | pd.Index
+    hasher.persistent_id = lambda part: (
+        inner(part) if isinstance(part, nested) and part is not thing else None
+    )
     try:
-        return str(joblib.hash(thing))
+        return str(hasher.hash(thing))
     except (TypeError, pickle.PicklingError) as error:
         raise OptionError(
             f"A task that refers to a {type(thing).__name__} cannot be checkpointed."
         ) from error
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #66c6eb1e
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def _whole_records(file: BinaryIO) -> Iterator[Any]:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(file)
 
 
 class Log:
     """The outcomes of one run so far."""
 
     def __init__(self, path: Path, run: Any) -> None:
-        self.path, records, end = path, [], 0
+        self.path, self.outcomes = path, list[Any]()
         head = {"format": FORMAT_VERSION, "package": __version__, "run": fingerprint(run)}
-        with path.open("a+b") as file:
-            file.seek(0)
-            try:
-                while True:
-                    records.append(pickle.load(file))
-                    end = file.tell()
-            except (EOFError, pickle.UnpicklingError):
-                if file.seek(0, os.SEEK_END) and records[:1] != [head]:
-                    raise OptionError(
-                        f"The checkpoint {str(path)!r} is from other data, settings or code. Use "
-                        "another folder, or delete it to start afresh."
-                    ) from None
-                file.truncate(end)
-        self.outcomes = records[1:]
-        if not records:
+        if not (path.exists() and path.stat().st_size):
             self.add(head)
+            return
+        with path.open("r+b") as file:
+            records = _whole_records(file)
+            if next(records, None) != head:  # what follows it may not even open in this version
+                raise OptionError(
+                    f"The checkpoint {str(path)!r} is from other data, settings or code. Use "
+                    "another folder, or delete it to start afresh."
+                )
+            end = file.tell()
+            for outcome in records:
+                self.outcomes.append(outcome)
+                end = file.tell()
+            file.truncate(end)
 
     def add(self, outcome: Any) -> Any:
         """Append an outcome, and pass it on."""
         record = pickle.dumps(outcome)
-        with self.path.open("ab") as file:
-            file.write(record)
+        try:
+            with self.path.open("ab") as file:
+                file.write(record)
+        except OSError as error:
+            raise OptionError(
+                f"Cannot write the checkpoint {str(self.path)!r}: {error.strerror}."
+            ) from error
         return outcome
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #29fddd57

@@ -6,15 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['POOLING_BIAS', 'DynchoiceError', 'DataError', 'OptionError', 'IdentificationError', 'TooLargeError',
-           'MissingExtraError', 'DynchoiceWarning', 'DataWarning', 'ConvergenceWarning', 'warn', 'quoted', 'listed',
-           'counted', 'check_option', 'check_count', 'check_level']
+__all__ = ['POOLING_BIAS', 'MOST_REPEATS', 'DynchoiceError', 'DataError', 'OptionError', 'IdentificationError', 'TooLargeError',
+           'MissingExtraError', 'DynchoiceWarning', 'DataWarning', 'ConvergenceWarning', 'collecting', 'ignoring',
+           'warn', 'quoted', 'listed', 'counted', 'check_option', 'check_count', 'check_repeats', 'check_level']
 
 # %% ../../nbs/00_core/00_errors.ipynb #d5e2a0f3
 import inspect
 import numbers
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
@@ -55,8 +58,36 @@ class ConvergenceWarning(DynchoiceWarning):
     """A numerical method stopped short of its goal."""
 
 # %% ../../nbs/00_core/00_errors.ipynb #1ea4c3ab
+_COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Warning]]:
+    """Gather our warnings in place of showing them. Other threads are not affected."""
+    token = _COLLECTED.set(found := list[Warning]())
+    try:
+        yield found
+    finally:
+        _COLLECTED.reset(token)
+
+
+@contextmanager
+def ignoring(message: str) -> Iterator[None]:
+    """Ignore another library's warnings that begin with this pattern, and no others."""
+    # catch_warnings would swap the whole list of filters, which other threads share.
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", re.compile(message), Warning, None, 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, blaming the first caller outside the package."""
+    if (found := _COLLECTED.get()) is not None:
+        return found.append(category(message))
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("dynchoice."):
         frame, level = frame.f_back, level + 1
@@ -95,6 +126,16 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
     """Refuse anything but a whole number from `least` up."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise OptionError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+MOST_REPEATS = 10**7
+
+
+def check_repeats(name: str, value: Any, least: int = 1) -> None:
+    """Refuse a number of resamples, starts or the like that could never finish."""
+    check_count(name, value, least)
+    if value > MOST_REPEATS:
+        raise TooLargeError(f"{name}={value:,} is past the limit of {MOST_REPEATS:,}.")
 
 
 def check_level(level: float) -> None:

@@ -29,6 +29,7 @@ from dynchoice.core.errors import (
     OptionError,
     check_count,
     check_option,
+    check_repeats,
     listed,
     warn,
 )
@@ -120,7 +121,7 @@ class FitOptions:
         check_count("seed", self.seed, least=0)
         check_count("max_iterations", self.max_iterations)
         if self.resamples is not None:
-            check_count("resamples", self.resamples, least=2)
+            check_repeats("resamples", self.resamples, least=2)
             if self.cov != "bootstrap":
                 raise OptionError("resamples applies only with cov='bootstrap'.")
 

@@ -6,19 +6,26 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Function', 'WORK_PER_THREAD', 'kernel', 'inlined', 'serial_blas', 'in_threads']
+__all__ = ['Function', 'Outcome', 'WORK_PER_THREAD', 'WORK_AT_ONCE', 'kernel', 'inlined', 'interruptible', 'thread_count',
+           'in_threads', 'serial_blas']
 
 # %% ../../nbs/00_core/02_kernels.ipynb #1cb8cb80
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
 from .arrays import Ints
+from .storage.kernel_cache import KernelCache
 
 # %% ../../nbs/00_core/02_kernels.ipynb #50484c19
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,10 +35,10 @@ def kernel(function: Function) -> Function:
     """Compile a hot loop. It runs without the interpreter lock."""
     flags = {"reassoc", "contract", "nsz"}
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable, so compile in each process
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # no folder is writable, so compile in each process
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 # %% ../../nbs/00_core/02_kernels.ipynb #ec404527
 def inlined(function: Function) -> Function:
@@ -39,8 +46,44 @@ def inlined(function: Function) -> Function:
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
     return cast(Function, numba.njit(fastmath={"contract"}, **options)(function))
 
+# %% ../../nbs/00_core/02_kernels.ipynb #675e209a
+Outcome = TypeVar("Outcome")
+
+
+def interruptible(tasks: Sequence[Callable[[threading.Event], Outcome]]) -> list[Outcome]:
+    """Run tasks side by side, each in a thread of its own, so that Ctrl-C is heard."""
+    halt, futures = threading.Event(), [Future[Outcome]() for _ in tasks]
+
+    def run(task: Callable[[threading.Event], Outcome], future: Future[Outcome]) -> None:
+        try:
+            future.set_result(task(halt))
+        except BaseException as error:  # it is raised again in the thread that waits
+            future.set_exception(error)
+
+    try:
+        for pair in zip(tasks, futures, strict=True):
+            threading.Thread(target=copy_context().run, args=(run, *pair), daemon=True).start()
+        while wait(futures, timeout=0.1).not_done:  # an endless wait is deaf on Windows
+            pass
+    except BaseException:
+        halt.set()
+        wait(futures, timeout=1.0)
+        raise
+    return [future.result() for future in futures]
+
 # %% ../../nbs/00_core/02_kernels.ipynb #3f20eb09
 WORK_PER_THREAD = 200_000  # arithmetic steps; less than this costs more to hand over than to do
+WORK_AT_ONCE = 30_000_000  # about a hundredth of a second
+
+
+def thread_count() -> int:
+    """How many threads a kernel may use."""
+    from numba.np.ufunc import parallel
+
+    # To ask numba would start its own pool, and fix the way in which processes are started.
+    if parallel._is_initialized:
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 @cache
@@ -48,18 +91,21 @@ def _pool(process: int) -> ThreadPoolExecutor:
     """Threads are kept, as starting one costs a tenth of a small job. A fork needs its own."""
     return ThreadPoolExecutor(max(numba.config.NUMBA_NUM_THREADS - 1, 1))  # type: ignore[attr-defined]
 
-
-@cache
-def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def serial_blas() -> Any:
-    """A context for small matrices. BLAS's idle threads spin, and would hold up a kernel's."""
-    return _libraries().limit(limits=1, user_api="blas")
+# %% ../../nbs/00_core/02_kernels.ipynb #e8cfe4d4
+def _in_slices(
+    work: Callable[[int, int], None],
+    offsets: Ints,
+    rows: float,
+    first: int,
+    stop: int,
+    halt: threading.Event,
+) -> None:
+    while first < stop and not halt.is_set():
+        end = min(max(int(np.searchsorted(offsets, offsets[first] + rows)), first + 1), stop)
+        began = time.perf_counter()
+        work(first, end)
+        rows *= min(0.1 / max(time.perf_counter() - began, 1e-9), 4.0)
+        first, rows = end, max(rows, 1.0)
 
 
 def in_threads(
@@ -70,13 +116,56 @@ def in_threads(
 ) -> None:
     """Run a kernel over all groups, on as many threads as pay."""
     n_groups, n_rows = len(offsets) - 1, int(offsets[-1])
-    n_threads = min(numba.get_num_threads(), int(n_rows * row_cost / WORK_PER_THREAD))
-    if n_threads <= 1:
+    n_threads = max(min(thread_count(), int(n_rows * row_cost / WORK_PER_THREAD)), 1)
+    if n_threads == 1 and n_rows * row_cost < WORK_AT_ONCE:
         return loop(0, n_groups, *arguments)
+
+    def work(first: int, stop: int) -> None:
+        loop(first, stop, *arguments)
+
     cuts = np.searchsorted(offsets, np.linspace(0, n_rows, n_threads + 1)).tolist()
     cuts[-1] = n_groups
-    pool = _pool(os.getpid())
-    others = [pool.submit(loop, *cuts[k : k + 2], *arguments) for k in range(1, n_threads)]
-    loop(cuts[0], cuts[1], *arguments)
-    for other in others:
-        other.result()
+    tasks = [
+        partial(_in_slices, work, offsets, WORK_AT_ONCE / row_cost, *ends)
+        for ends in pairwise(cuts)
+    ]
+    if (
+        n_rows * row_cost > 30 * WORK_AT_ONCE
+        and np.diff(offsets).max() * row_cost > 30 * WORK_AT_ONCE
+    ):
+        work(0, 0)  # compiles here; one group alone is too long a wait for Ctrl-C
+        interruptible(tasks)
+        return None
+    halt = threading.Event()
+    try:
+        others = [_pool(os.getpid()).submit(task, halt) for task in tasks[1:]]
+        tasks[0](halt)
+        for other in others:
+            other.result()
+    finally:
+        halt.set()
+    return None
+
+# %% ../../nbs/00_core/02_kernels.ipynb #d0b6cad8
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_BLAS_LOCK, _blas_limits = threading.Lock(), list[Any]()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """A context in which BLAS uses one thread."""
+    with _BLAS_LOCK:
+        _blas_limits.append(None if _blas_limits else _libraries().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            if (first := _blas_limits.pop()) is not None:
+                first.restore_original_limits()

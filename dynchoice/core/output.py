@@ -6,17 +6,19 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FilePath', 'deliver', 'csv_text']
+__all__ = ['FilePath', 'replacing', 'check_writable', 'deliver', 'deliver_csv']
 
 # %% ../../nbs/00_core/07_output.ipynb #6fac2128
 import csv
 import io
 import math
 import os
+import stat
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from .errors import OptionError
 
@@ -24,21 +26,55 @@ from .errors import OptionError
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
-def deliver(text: str, path: FilePath | None) -> str | None:
-    """Write a text file in one step. Without a path, return the text."""
-    if path is None:
-        return text
-    target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise OptionError(f"Cannot write {str(path)!r}: it is not an ordinary file.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+@contextmanager
+def _draft(path: FilePath) -> Iterator[tuple[BinaryIO, Path, Path]]:
+    """An open draft, its path, and the path that it is for. It is removed at the end."""
+    draft = None
     try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(target)
+        target = Path(path).expanduser().resolve()
+        old = target.stat() if target.exists() else None
+        if old is not None and not stat.S_ISREG(old.st_mode):
+            raise OptionError(f"Cannot write {str(path)!r}: it is not an ordinary file.")
+        if old is not None and not os.access(target, os.W_OK):
+            raise OptionError(f"Cannot write {str(path)!r}: it is read-only.")
+        draft = target.with_name(f".{uuid.uuid4().hex}.part")
+        with draft.open("xb") as file:
+            if old is not None:  # before anything private is written
+                if hasattr(os, "chown"):
+                    with suppress(OSError):
+                        os.chown(draft, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+                with suppress(OSError):  # some file systems have no permissions
+                    draft.chmod(stat.S_IMODE(old.st_mode))
+            yield file, draft, target
     except OSError as error:
         raise OptionError(f"Cannot write {str(path)!r}: {error.strerror}.") from error
     finally:
-        draft.unlink(missing_ok=True)
+        if draft is not None:
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """A file to write, which takes the path's place once it is whole."""
+    with _draft(path) as (file, draft, target):
+        yield file
+        file.close()
+        draft.replace(target)
+
+
+def check_writable(path: FilePath) -> None:
+    """Refuse a path that cannot be written, and leave it as it is."""
+    with _draft(path) as (file, _, _):
+        file.write(b"trial")
+
+
+def deliver(text: str, path: FilePath | None, encoding: str = "utf-8") -> str | None:
+    """Write a text file in one step. Without a path, return the text."""
+    if path is None:
+        return text
+    with replacing(path) as file:
+        file.write(text.replace("\n", os.linesep).encode(encoding))
     return None
 
 # %% ../../nbs/00_core/07_output.ipynb #13ea0534
@@ -48,8 +84,9 @@ def _cell(value: Any) -> Any:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
-def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    """Rows as comma-separated values."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
+def deliver_csv(rows: Iterable[Iterable[Any]], path: FilePath | None) -> str | None:
+    """Write rows as comma-separated values. Without a path, return the text."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    text = buffer.getvalue()
+    return deliver(text, path, "utf-8" if text.isascii() else "utf-8-sig")

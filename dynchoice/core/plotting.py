@@ -6,14 +6,20 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_SERIES', 'series_style', 'plain', 'styled_axes', 'plot_paths', 'plot_intervals']
+__all__ = ['MOST_ROWS', 'MOST_SERIES', 'series_style', 'plain', 'with_fonts', 'styled_axes', 'plot_paths', 'plot_intervals',
+           'as_svg']
 
 # %% ../../nbs/00_core/12_plotting.ipynb #2d923ad5
-from collections.abc import Mapping
+import io
+import threading
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+
+from .errors import ignoring
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +44,33 @@ def plain(label: Any) -> str:
     return str(label).replace("$", r"\$")
 
 # %% ../../nbs/00_core/12_plotting.ipynb #57d991ac
+@cache
+def _letters(font: str) -> frozenset[int]:
+    from matplotlib.ft2font import FT2Font
+
+    try:
+        return frozenset(FT2Font(font).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+def with_fonts(ax: Axes) -> Axes:
+    """The axes, with an installed font to fall back on for each letter that their own lacks."""
+    from matplotlib.font_manager import findfont, fontManager
+    from matplotlib.text import Text
+
+    fonts = [f for f in fontManager.ttflist if f.style == "normal" and "last" not in f.name.lower()]
+    for text in (text for text in ax.findobj(Text) if not text.get_text().isascii()):
+        missing = set(map(ord, text.get_text())) - _letters(
+            str(findfont(text.get_fontproperties()))
+        )
+        for font in fonts if missing else ():
+            if missing & _letters(font.fname):
+                missing -= _letters(font.fname)
+                text.set_fontfamily([*text.get_fontfamily(), font.name])
+    return ax
+
+
 def styled_axes(
     ax: Axes | None,  # the user's axes, or None for a new figure
     xlabel: str,
@@ -54,10 +87,11 @@ def styled_axes(
     return ax
 
 # %% ../../nbs/00_core/12_plotting.ipynb #b244f30a
+MOST_ROWS = 40
 MOST_SERIES = 8  # more lines or brands than this cannot be told apart in one figure
 
 
-def plot_paths(paths: pd.DataFrame, reach: pd.DataFrame, ax: Axes) -> Axes:
+def plot_paths(paths: pd.DataFrame, reach: pd.DataFrame, ax: Axes, title: str = "") -> Axes:
     """A line for each column, within a band. Of many columns, those that move most are drawn."""
     largest = np.sort(np.argsort(-paths.abs().max().to_numpy(), kind="stable")[:MOST_SERIES])
     ax.axhline(0, color="0.7", linewidth=0.8)
@@ -69,9 +103,10 @@ def plot_paths(paths: pd.DataFrame, reach: pd.DataFrame, ax: Axes) -> Axes:
         )
         ax.plot(line, label=plain(line.name), **style)
     ax.locator_params(axis="x", integer=True)
-    title = f"{MOST_SERIES} of {paths.shape[1]}" if paths.shape[1] > MOST_SERIES else None
+    if paths.shape[1] > MOST_SERIES:
+        title = f"{title} ({MOST_SERIES} of {paths.shape[1]})".strip()
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), title=title)
-    return ax
+    return with_fonts(ax)
 
 
 def plot_intervals(
@@ -82,6 +117,9 @@ def plot_intervals(
 ) -> Axes:
     """Estimates as points on their intervals, with a row for each label."""
     rows = list(dict.fromkeys(label for table in series.values() for label in table.index))
+    if len(rows) > MOST_ROWS:
+        ylabel, rows = f"{ylabel} (the first {MOST_ROWS} of {len(rows)})", rows[:MOST_ROWS]
+        series = {name: table[table.index.isin(rows)] for name, table in series.items()}
     height = 1.1 + len(rows) * (0.22 + 0.1 * len(series))
     ax = styled_axes(ax, xlabel, ylabel, (6.4, height))
     ax.axvline(0, color="0.7", linewidth=0.8)
@@ -95,4 +133,25 @@ def plot_intervals(
     ax.set_ylim(len(rows) - 0.5, -0.5)
     if len(series) > 1:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    return with_fonts(ax)
+
+# %% ../../nbs/00_core/12_plotting.ipynb #9a7c574c
+_DRAWING = threading.Lock()
+
+
+def as_svg(plot: Callable[[Axes], Any]) -> str:
+    """What a function draws on some axes, as an SVG image. The same data give the same text."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    settings = {"svg.hashsalt": "dynchoice", "svg.fonttype": "none"}
+    with (
+        _DRAWING,
+        matplotlib.style.context(["default", settings]),
+        ignoring("Glyph |Matplotlib cu"),
+    ):
+        figure, buffer = Figure(figsize=(6.8, 3.4), layout="constrained"), io.StringIO()
+        plot(figure.subplots())
+        undated = dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        figure.savefig(buffer, format="svg", bbox_inches="tight", metadata=undated)
+    return buffer.getvalue()

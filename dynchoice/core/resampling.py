@@ -6,14 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Outcome', 'Statistic', 'spread', 'replicate', 'resample_counts', 'bootstrap']
+__all__ = ['Outcome', 'Statistic', 'spread', 'progress_bar', 'replicate', 'resample_counts', 'bootstrap']
 
 # %% ../../nbs/00_core/09_resampling.ipynb #4449f5fa
 import numbers
 import pickle
-import warnings
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cache, partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,8 @@ from dynchoice.core.errors import (
     IdentificationError,
     OptionError,
     check_count,
+    check_repeats,
+    ignoring,
     warn,
 )
 
@@ -54,8 +57,7 @@ def spread(
     if client is not None and effective_n_jobs(n_jobs) != 1:
         import cloudpickle
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with ignoring("Sending large graph"):
             task = client.submit(pickle.loads, cloudpickle.dumps(task), pure=False)
         runner = _on_cluster
     calls = (delayed(runner)(task, *each) for each in arguments)
@@ -63,6 +65,19 @@ def spread(
     return outcomes
 
 # %% ../../nbs/00_core/09_resampling.ipynb #d138c548
+@cache
+def _bar_class() -> Any:
+    from tqdm import tqdm
+
+    # tqdm's own lock would fix the process's way of starting others, and its monitor is a thread.
+    return type("Bar", (tqdm,), {"_lock": threading.RLock(), "monitor_interval": 0})
+
+
+def progress_bar(*arguments: Any, **options: Any) -> Any:
+    """A tqdm bar that appears after two seconds, and leaves nothing behind."""
+    return _bar_class()(*arguments, leave=False, delay=2, **options)
+
+
 def replicate(
     task: Callable[[np.random.Generator], Outcome],
     times: int,
@@ -72,16 +87,18 @@ def replicate(
     progress: str | None = None,  # the progress bar's label, or None for no bar
 ) -> list[Outcome]:
     """Run a random task many times, and return the outcomes in order."""
-    from tqdm import tqdm
-
     check_count("seed", seed, least=0)
-    check_count("times", times, least=0)
+    check_repeats("times", times, least=0)
     log = next_log(lambda: (task, seed))
     done = [] if log is None else log.outcomes[:times]
-    outcomes = spread(task, zip(np.random.default_rng(seed).spawn(times)[len(done) :]), n_jobs)
+    parent = np.random.default_rng(seed)
+    streams = (tuple(parent.spawn(1)) for _ in range(times))
+    outcomes = spread(task, islice(streams, len(done), None), n_jobs)
     outcomes = outcomes if log is None else map(log.add, outcomes)
-    shown = {"initial": len(done), "leave": False, "delay": 2, "disable": progress is None}
-    return [*done, *tqdm(outcomes, progress, times, **shown)]
+    return [
+        *done,
+        *progress_bar(outcomes, progress, times, initial=len(done), disable=progress is None),
+    ]
 
 # %% ../../nbs/00_core/09_resampling.ipynb #611b58b0
 def resample_counts(n_households: int, rng: np.random.Generator) -> Floats:
@@ -110,7 +127,7 @@ def bootstrap(
     progress: bool = True,
 ) -> Floats:
     """The statistic in each resample that succeeded, one to a row."""
-    check_count("resamples", resamples, least=2)
+    check_repeats("resamples", resamples, least=2)
     task = partial(_one_resample, statistic, n_households)
     label = "Bootstrap" if progress else None
     outcomes = replicate(task, resamples, seed=seed, n_jobs=n_jobs, progress=label)

@@ -6,13 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NOT_CONVERGED', 'other_terms_in', 'Result']
+__all__ = ['NOT_CONVERGED', 'other_terms_in', 'Result', 'NoDataError', 'EstimatesOnly']
 
 # %% ../../nbs/00_core/14_results.ipynb #e477832d
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -190,6 +190,28 @@ class Result(Summarised):
             {self.title: table}, f"Estimate and {100 * level:g}% interval", "Parameter", ax
         )
 
+    def _without_influence(self) -> Self:
+        """With what households' influence says as plain facts and notes."""
+        facts = {"Effective households": self._effective_fact(), **self.facts}
+        estimate = replace(self.estimate, influence=None)
+        return replace(
+            self, estimate=estimate, facts=facts, notes=(*self.notes, *self._dominance())
+        )
+
+    def _without_data(self, levels: Sequence[float] = ()) -> Result:
+        """The estimates alone, with any intervals that would need the data."""
+        bare, own = self._without_influence(), type(self)
+        common = {each.name: getattr(bare, each.name) for each in fields(Result)}
+        lacking = [name for name in dir(self) if name not in dir(Result) and name[0] != "_"]
+        found = EstimatesOnly(**common, _lacking=tuple(n for n in lacking if n not in common))
+        if own.conf_int is Result.conf_int:
+            return found
+        intervals = {level: self.conf_int(level) for level in sorted({0.9, 0.95, 0.99, *levels})}
+        return replace(found, _intervals=intervals, _pvalues=self.pvalues)
+
+    def _for_storage(self, data: bool) -> Result:
+        return self if data else self._without_data()
+
     def _known(self, names: Sequence[str]) -> list[str]:
         names = [names] if isinstance(names, str) else list(names)
         if unknown := [name for name in names if name not in self.estimate.names]:
@@ -202,3 +224,42 @@ class Result(Summarised):
     def _need_convergence(self) -> None:
         if not self.converged:
             raise DynchoiceError("The fit did not converge, so nothing can be derived from it.")
+
+# %% ../../nbs/00_core/14_results.ipynb #15b018c4
+class NoDataError(OptionError, AttributeError):
+    """A fit that was saved without its data is asked for something that needs them."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class EstimatesOnly(Result):
+    """A fit that was saved without its data."""
+
+    _lacking: tuple[str, ...]  # what the whole fit had besides
+    _intervals: Mapping[float, pd.DataFrame] = field(default_factory=dict)
+    _pvalues: pd.Series | None = None
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values against zero."""
+        return super().pvalues if self._pvalues is None else self._pvalues.copy()
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Confidence intervals, in the columns lower and upper."""
+        if not self._intervals:
+            return super().conf_int(level)
+        if level not in self._intervals:
+            raise OptionError(
+                f"This fit was saved without its data, so it has intervals only at the levels "
+                f"{listed(self._intervals)}."
+            )
+        return self._intervals[level].copy()
+
+    def _without_data(self, levels: Sequence[float] = ()) -> Result:
+        return self
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in vars(self).get("_lacking", ()):
+                raise NoDataError(f"This fit was saved without its data, which {name} needs.")
+            raise AttributeError(f"The fit has no attribute {name!r}.")

@@ -18,7 +18,8 @@ from typing import Any
 
 import pandas as pd
 
-from .output import FilePath, csv_text, deliver
+from .output import FilePath, deliver, deliver_csv
+from .storage.archive import Savable
 
 # %% ../../nbs/00_core/11_summary.ipynb #e4910220
 def format_value(value: Any) -> str:
@@ -93,7 +94,7 @@ class Summary:
         return "\n".join([*lines, *notes]) + "\n"
 
 # %% ../../nbs/00_core/11_summary.ipynb #424f0d95
-class Summarised:
+class Summarised(Savable):
     """Shows itself through its summary."""
 
     def summary(self) -> Summary:
@@ -114,7 +115,7 @@ class Summarised:
         if cells and (notes := self.summary().notes):
             column = ["notes", " ".join(notes), *[""] * (len(cells) - 1)]
             lines = [[*line, text] for line, text in zip(lines, column, strict=True)]
-        return deliver(csv_text(lines), path)
+        return deliver_csv(lines, path)
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['plot_switching', 'Description', 'describe']
+__all__ = ['MOST_BRANDS', 'plot_switching', 'Description', 'describe']
 
 # %% ../../nbs/01_data/03_description.ipynb #6291f3e5
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import DataError
-from ..core.plotting import plain, styled_axes
+from ..core.plotting import plain, styled_axes, with_fonts
 from ..core.summary import Summarised, Summary
 from .occasions import Occasions
 from .views import purchases
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/01_data/03_description.ipynb #bbf6999c
+MOST_BRANDS = 12
+
+
 def plot_switching(switching: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw a switching matrix as a shaded table."""
     side = 2.2 + 0.42 * len(switching)
@@ -40,7 +43,7 @@ def plot_switching(switching: pd.DataFrame, ax: Axes | None = None) -> Axes:
     labels = [plain(label) for label in switching.index]
     ax.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
     ax.set_yticks(range(len(labels)), labels)
-    return ax
+    return with_fonts(ax)
 
 # %% ../../nbs/01_data/03_description.ipynb #b5a7adde
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -62,6 +65,10 @@ class Description(Summarised):
         """The repeat rate of identical households with no memory."""
         return float((self.shares**2).sum())
 
+    def _largest(self) -> pd.Index:
+        """The brands that a table or a figure has room for."""
+        return self.shares.index[self.shares.rank(method="first", ascending=False) <= MOST_BRANDS]
+
     def to_frame(self) -> pd.DataFrame:
         """Shares, repeat rates and the switching matrix in one table."""
         return pd.concat([self.shares, self.repeat_rates, self.switching.add_prefix("to ")], axis=1)
@@ -69,11 +76,18 @@ class Description(Summarised):
     def summary(self) -> Summary:
         """The description as a table."""
         rates = {"Repeat rate": self.repeat_rate, "Repeat rate by chance": self.chance_repeat_rate}
-        return Summary("Shares and switching", self.to_frame(), {**self.facts, **rates})
+        shown = self.shares.index.isin(self._largest())
+        table = self.to_frame().loc[shown, np.append([True, True], shown)]
+        notes = (
+            []
+            if shown.all()
+            else [f"These are the {MOST_BRANDS} largest of {len(shown):,} brands."]
+        )
+        return Summary("Shares and switching", table, {**self.facts, **rates}, notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the switching matrix."""
-        return plot_switching(self.switching, ax)
+        """Draw the switching matrix, of the largest brands if there are many."""
+        return plot_switching(self.switching.loc[self._largest(), self._largest()], ax)
 
 # %% ../../nbs/01_data/03_description.ipynb #0d16430e
 def describe(panel: Occasions) -> Description:

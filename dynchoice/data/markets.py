@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import DataError, counted, listed
+from ..core.errors import DataError, OptionError, counted, listed
+from ..core.storage.archive import Savable
 from .frames import market_frames
 from .occasions import in_row_order
 from .panel import Panel
@@ -23,7 +24,7 @@ from .share_rows import ShareRows
 
 # %% ../../nbs/01_data/06_markets.ipynb #a75d6515
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Markets(ShareRows):
+class Markets(ShareRows, Savable):
     """Market shares over time. Build them with `from_long`, `from_panel` or `read_markets`."""
 
     @staticmethod
@@ -72,6 +73,11 @@ class Markets(ShareRows):
             "Product entries": int(sizes[self.follows].sum()) - staying,
             "Product exits": int(sizes[:-1][self.follows[1:]].sum()) - staying,
         }
+
+    def _for_storage(self, data: bool) -> Markets:
+        if not data:
+            raise OptionError("Markets are nothing but data, so data=False would leave nothing.")
+        return self
 
     def __repr__(self) -> str:
         facts = list(self.facts().items())

@@ -15,7 +15,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.errors import DataError, counted, listed, quoted
+from ..core.errors import DataError, OptionError, counted, listed, quoted
+from ..core.storage.archive import Savable
 from . import calendar, description, views
 from .description import Description
 from .frames import long, wide
@@ -24,7 +25,7 @@ from .occasions import Occasions, in_row_order
 
 # %% ../../nbs/01_data/04_panel.ipynb #00e6fadc
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Panel(Occasions):
+class Panel(Occasions, Savable):
     """Repeated choices by households. Build one with `from_wide`, `from_long` or `read_panel`."""
 
     @staticmethod
@@ -149,6 +150,11 @@ class Panel(Occasions):
     def to_long(self) -> pd.DataFrame:
         """As a frame with one row for each available alternative on each occasion."""
         return long.to_long(self)
+
+    def _for_storage(self, data: bool) -> Panel:
+        if len(self) and not data:
+            raise OptionError("A panel is nothing but its data, so data=False would leave nothing.")
+        return self
 
     def __repr__(self) -> str:
         size = f"{counted(self.n_households, 'household')}, {counted(len(self), 'occasion')}"

@@ -10,7 +10,6 @@ __all__ = ['FrozenSpec', 'model_matrix', 'lasting_spec']
 
 # %% ../../nbs/01_data/08_summaries.ipynb #1753ed8e
 import ast
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import DataError, OptionError, listed
+from ..core.storage.formulas import StoredFormula
 
 # %% ../../nbs/01_data/08_summaries.ipynb #c0b2ff8d
 @dataclass(frozen=True)
@@ -28,20 +28,52 @@ class FrozenSpec:
     columns: tuple[str, ...]  # as the user's own formula names them
 
 
+def _check_categories(spec: Any, frame: pd.DataFrame) -> None:
+    """An unknown category must not pass as the first one."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    for factor in {factor for term in spec.formula for factor in term.factors}:
+        known = spec.encoder_state.get(factor.expr, (None, {}))[1].get("categories")
+        if known is None:
+            continue
+        if factor.eval_method.value == "python":
+            names = {**TRANSFORMS, **dict(frame.items())}
+            try:
+                values = stateful_eval(factor.expr, names, {}, dict(spec.transform_state), spec)
+            except Exception as error:  # whatever the user's expression raises
+                raise DataError(f"The formula could not be evaluated: {error}") from error
+        else:
+            values = frame[factor.expr]
+        seen = pd.unique(pd.Series(getattr(values, "__wrapped__", values)).dropna())
+        if unknown := [value for value in seen if value not in known]:
+            raise DataError(
+                f"The formula could not be evaluated: {factor.expr} has the categories "
+                f"{listed(unknown)}, which the fit did not see."
+            )
+
+
 def model_matrix(formula: Any, frame: pd.DataFrame) -> Any:
     """The columns of a parsed formula, or of the record of one, on some rows."""
     from formulaic import ModelSpec
-    from formulaic.errors import DataMismatchWarning, FormulaicError
+    from formulaic.errors import FormulaicError
 
     if isinstance(formula, FrozenSpec):
         return model_matrix(formula.spec, frame).set_axis(formula.columns, axis=1)
+    if isinstance(formula, StoredFormula):
+        matrix = model_matrix(formula.spec(list(frame.columns)), frame)
+        if list(matrix.columns) != formula.columns:
+            raise DataError(
+                f"The saved formula had the columns {listed(formula.columns)}, but on these data "
+                f"it gives {listed(matrix.columns)}."
+            )
+        return matrix
     spec = formula if isinstance(formula, ModelSpec) else ModelSpec(formula, na_action="ignore")
     try:
-        # Non-finite values are named afterwards; an unknown category must not pass as the first.
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):  # non-finite values are named afterwards
+            _check_categories(spec, frame)
             return spec.get_model_matrix(frame, context={})
-    except (FormulaicError, DataMismatchWarning) as error:
+    except FormulaicError as error:
         raise DataError(f"The formula could not be evaluated: {error}") from error
 
 # %% ../../nbs/01_data/08_summaries.ipynb #5dabf208
@@ -57,8 +89,7 @@ def _depends_on_other_rows(spec: Any, matrix: Any, frame: pd.DataFrame) -> list[
     same = np.ones(whole.shape[1], bool)
     for row in list(dict.fromkeys(rows))[:50]:  # a category with many levels has many extremes
         try:
-            with warnings.catch_warnings(action="ignore"):
-                alone = model_matrix(spec, frame.iloc[[row]]).to_numpy(float)[0]
+            alone = model_matrix(spec, frame.iloc[[row]]).to_numpy(float)[0]
         except (DataError, ValueError):
             return [name for name in matrix.columns if "(" in name] or list(matrix.columns)
         same &= np.isclose(alone, whole[row], rtol=1e-9, atol=1e-9 * size, equal_nan=True)
@@ -74,7 +105,7 @@ class _Freezer(ast.NodeTransformer):
     def visit(self, node: Any) -> Any:
         if isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with np.errstate(all="ignore"):
                     value = eval(ast.unparse(node), dict(self.names))  # as formulaic itself does
             except Exception:  # only the whole expression need make sense
                 value = None

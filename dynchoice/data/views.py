@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['without', 'drop', 'dropna', 'head', 'purchases', 'pool']
+__all__ = ['without', 'emptied', 'drop', 'dropna', 'head', 'purchases', 'pool']
 
 # %% ../../nbs/01_data/01_views.ipynb #a28b7ba0
 from collections.abc import Sequence
@@ -44,6 +44,16 @@ def without(panel: AnyPanel, gone: Bools, reason: str, *, breaks: bool) -> AnyPa
     )
 
 # %% ../../nbs/01_data/01_views.ipynb #6e9d2536
+def emptied(panel: AnyPanel) -> AnyPanel:
+    """A panel with the same alternatives and columns, and no households."""
+    arrays = ("weights", "household", "choice", "starts", "available")
+    none: dict[str, Any] = {name: getattr(panel, name)[:0] for name in arrays}
+    columns = {name: values[:0] for name, values in panel.columns.items()}
+    return replace(
+        panel, households=pd.RangeIndex(0), time=pd.RangeIndex(0), columns=columns, **none
+    )
+
+
 def drop(panel: AnyPanel, rows: Any, reason: str) -> AnyPanel:
     """The work of `Panel.drop`. The marks follow the panel's row order, as in `to_wide()`."""
     gone = in_row_order(panel, rows, "rows")

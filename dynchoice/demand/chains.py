@@ -188,14 +188,14 @@ def _settle(odds: Floats, boost: float, outside: int, q: Floats) -> None:
             return
     matrix, squared = np.zeros((len(q), len(q))), np.empty((len(q), len(q)))
     for k in range(len(q)):
-        matrix[k, k] = 1.0
+        matrix[k, k if k != outside else k - 1] = 1.0  # no purchase is never the last brand
         _one_pass(odds, boost, outside, matrix[k])
     for _ in range(60):
         change = 0.0
         for k in range(len(q)):
             for c, value in enumerate(_times(matrix[k], matrix)):
                 squared[k, c] = value
-                change += abs(value - matrix[k, c]) * (k != outside)
+                change += abs(value - matrix[k, c])
         matrix, squared = squared, matrix
         if change < 1e-13:
             break

@@ -54,6 +54,14 @@ class Law:
         return moves
 
 # %% ../../nbs/02_dynamics/00_laws.ipynb #9a2c1a64
+def _check_tables(parameters: int, cells: int, advice: str) -> None:
+    """Refuse tables of utility that would not fit in memory, before any is made."""
+    if parameters * cells > 2**26:
+        raise TooLargeError(
+            f"{parameters:,} tables of {cells:,} utilities are too many to hold. {advice}"
+        )
+
+
 def _states(caps: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Each state's brand and duration, each brand's first state, and each state a period older."""
     if caps.sum() > 20_000:
@@ -70,12 +78,14 @@ def _switch_tables(labels: Sequence[Any], brands: list[int], loyalty: Loyalty) -
     eye, tables = np.eye(len(labels)), {}
     if not isinstance(loyalty, Mapping):
         check_option("loyalty", loyalty, ["common", "pairs", None])
-        pairs = {
+        if loyalty != "pairs":
+            return {} if loyalty is None else {"loyalty": eye}
+        _check_tables(len(brands) * (len(brands) - 1) // 2, eye.size, "Use loyalty='common'.")
+        return {
             f"loyalty[{labels[a]},{labels[b]}]": -np.outer(eye[a], eye[b])
             - np.outer(eye[b], eye[a])
             for a, b in combinations(brands, 2)
         }
-        return {"common": {"loyalty": eye}, "pairs": pairs, None: {}}[loyalty]
     for name, utility in loyalty.items():
         table = tables[str(name)] = np.zeros_like(eye)
         try:
@@ -94,6 +104,7 @@ def _switch_tables(labels: Sequence[Any], brands: list[int], loyalty: Loyalty) -
 def _with_loyalty(law: Law, loyalty: Loyalty) -> Law:
     brands = [j for j in range(len(law.alternatives)) if j != law.outside]
     tables = _switch_tables(law.alternatives, brands, loyalty)
+    _check_tables(len(tables), law.next.size, "Use loyalty='common', or lower max_duration.")
     return law.with_features({name: table[law.last] for name, table in tables.items()})
 
 # %% ../../nbs/02_dynamics/00_laws.ipynb #c81e6ea6
@@ -118,6 +129,7 @@ def last_choice_law(
         taste=np.tile(choice, (len(last), 1)),
         features=np.empty((*stays.shape, 0)),
     )
+    _check_tables(int((duration > 1).sum()), stays.size, "Lower max_duration.")
     steps = {
         f"duration[{labels[j]},{d}]": stays & ((last == j) & (duration >= d))[:, None]
         for j, d in zip(last, duration, strict=True)
@@ -164,6 +176,7 @@ def last_purchase_law(
         taste=np.where(waits, last[:, None], choice),
         features=np.empty((len(last), len(labels), 0)),
     )
+    _check_tables(int((caps > 1).sum()) * depletion, law.next.size, "Lower max_duration.")
     rates = {
         f"depletion[{labels[j]}]": -np.outer(duration * (last == j), waits)
         for j in np.flatnonzero((caps > 1) & depletion)

@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['MOST_OFFERS', 'PriceProcess', 'find_regimes', 'count_steps', 'weighted_chain', 'observed_process', 'balanced']
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #0294da4d
-import warnings
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, Floats, Ints, distinct_rows
-from ..core.errors import OptionError, TooLargeError
+from ..core.errors import OptionError, TooLargeError, ignoring
 
 # %% ../../nbs/02_dynamics/01_prices.ipynb #8be6f49b
 def _check_distributions(name: str, table: Floats) -> None:
@@ -85,7 +84,7 @@ def find_regimes(persistent: Floats, most: int, seed: int) -> Ints:
         return which.astype(np.int64)
     rng = np.random.default_rng(seed)
     sample = distinct[rng.permutation(len(distinct))[:5000]]
-    with warnings.catch_warnings(action="ignore"):  # an empty cluster is simply not numbered
+    with ignoring("One of the clusters is empty"):  # it is simply not numbered
         centres = kmeans2(sample, most, iter=50, minit="++", seed=rng)[0]
     return np.unique(vq(distinct, centres)[0], return_inverse=True)[1][which].astype(np.int64)
 

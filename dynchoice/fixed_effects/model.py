@@ -11,7 +11,6 @@ __all__ = ['Sensitivity', 'DurationChoice', 'hausman', 'FixedEffectsModel']
 # %% ../../nbs/05_fixed_effects/11_model.ipynb #00405d63
 import copy
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -20,7 +19,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.covariance import clustered_covariance
-from ..core.errors import DataWarning, IdentificationError, OptionError, check_count
+from dynchoice.core.errors import (
+    IdentificationError,
+    OptionError,
+    check_count,
+    collecting,
+)
 from ..core.estimation import FitOptions, Likelihood
 from ..core.inference import TestResult, wald
 from ..core.plotting import plain, series_style, styled_axes
@@ -232,7 +236,7 @@ class FixedEffectsModel:
         tests, notes = {}, []
         for cap in range(longest, 1, -1):
             try:
-                with warnings.catch_warnings(action="ignore", category=DataWarning):  # df shows it
+                with collecting():  # the degrees of freedom show what a fit left out
                     fit = self._variant(cap, True).fit(bandwidth=bandwidth, max_length=max_length)
                 tests[cap] = _last_step(fit)
             except IdentificationError as error:

@@ -147,20 +147,21 @@ def _scan(
     first: int,
     stop: int,
     d: _Tables,
-    stretches: Ints,
+    pieces: Ints,  # where each run of first choices begins
+    ends: Ints,  # of the stretch that it lies in
     span: int,
     bandwidth: float,
     slots: Ints,
     out: Floats,
 ) -> None:
-    """Count each stretch's swaps into `slots`, or, given room in `out`, store them from there."""
+    """Count each piece's swaps into `slots`, or, given room in `out`, store them from there."""
     tastes = np.zeros(d.next.shape[1], np.int64)
     delta = np.empty(d.x.shape[2] + d.features.shape[2])
     reach = bandwidth**2 + 1e-20  # an exact match may differ by rounding
-    for stretch in range(first, stop):
-        begin, end, slot = stretches[stretch], stretches[stretch + 1], slots[stretch]
+    for piece in range(first, stop):
+        begin, end, slot = pieces[piece], ends[piece], slots[piece]
         apart = np.empty((end - begin, 4), np.int64)
-        for t in range(begin, end):
+        for t in range(begin, pieces[piece + 1]):
             for u in range(t + 1, min(t + span, end - d.fixed_rows)):
                 a, b = d.choice[t], d.choice[u]
                 if a == b or not (d.available[t, b] and d.available[u, a]):
@@ -182,7 +183,7 @@ def _scan(
                             out[slot, last] = _recall(d, t, u, end)
                     slot += 1
         if not len(out):
-            slots[stretch] = slot
+            slots[piece] = slot
 
 # %% ../../nbs/05_fixed_effects/06_swaps.ipynb #804e1d22
 def find_swaps(
@@ -213,17 +214,22 @@ def find_swaps(
     while not max_length and span > 3 and lengths @ np.minimum(lengths, span) > 2e9:
         span = 2 * span // 3
 
+    # A long record is cut into pieces, so that threads share it and Ctrl-C is heard between them.
+    pieces = np.union1d(
+        sample.stretches, np.arange(0, len(sample.rows), 64 if span > 500 else len(sample.rows))
+    )
+    ends = sample.stretches[np.searchsorted(sample.stretches, pieces[:-1], side="right")]
+
     def scan(slots: Ints, rows: int) -> Floats:
         out = np.empty((rows, width))
-        in_threads(
-            _scan, sample.stretches, 30.0 * span, d, sample.stretches, span, bandwidth, slots, out
-        )
+        in_threads(_scan, pieces, 30.0 * span, d, pieces, ends, span, bandwidth, slots, out)
         return out
 
     while True:
-        scan(counts := np.zeros(len(lengths), np.int64), 0)
+        scan(counts := np.zeros(len(ends), np.int64), 0)
         if 8 * counts.sum() * (width + len(sample.interactions)) <= 1e9:
-            return scan(np.cumsum(counts) - counts, int(counts.sum())), counts, span
+            by_stretch = np.add.reduceat(counts, np.searchsorted(pieces, sample.stretches[:-1]))
+            return scan(np.cumsum(counts) - counts, int(counts.sum())), by_stretch, span
         if max_length or span <= 2:
             raise TooLargeError(
                 f"{counts.sum():,} swaps need over 1 GB. Lower max_length or the bandwidth."

@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['FitOne', 'household_moments', 'cluster', 'Group', 'group_shares', 'fit_groups']
 
 # %% ../../nbs/07_forward/06_groups.ipynb #9369d34f
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +18,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, group_offsets, group_sums
 from ..core.covariance import clustered_covariance
-from ..core.errors import DataError, IdentificationError, OptionError
+from ..core.errors import DataError, IdentificationError, OptionError, collecting, ignoring
 from ..core.estimation import Estimate, FitOptions
 from .trips import Trips
 
@@ -50,7 +49,7 @@ def cluster(moments: Floats, counts: Floats, groups: int, seed: int) -> Ints:
         np.where(np.ptp(sample, axis=0) > 0, sample.std(axis=0), 1),
         np.random.default_rng(seed),
     )
-    with warnings.catch_warnings(action="ignore"):  # a run that empties a group loses to the others
+    with ignoring("One of the clusters is empty"):  # such a run loses to the others
         runs = [kmeans2(sample / unit, groups, iter=30, minit="++", seed=rng)[0] for _ in range(10)]
     label = vq(
         moments / unit, min(runs, key=lambda centres: (vq(sample / unit, centres)[1] ** 2).sum())
@@ -95,7 +94,7 @@ def _mean(groups: Sequence[Group]) -> Floats:
 def _regrouped_mean(
     fit: FitOne, moments: Floats, weights: Floats, n_groups: int, seed: int, counts: Floats
 ) -> Floats | None:
-    with warnings.catch_warnings(action="ignore"):  # failures are counted by the bootstrap
+    with collecting():  # failures are counted by the bootstrap
         groups = _fit_each(
             fit, cluster(moments, counts * (weights > 0), n_groups, seed), weights * counts
         )

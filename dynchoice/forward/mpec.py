@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['Program', 'mpec']
 
 # %% ../../nbs/07_forward/04_mpec.ipynb #4a49f6f7
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy import sparse
 from scipy.special import log_softmax, logsumexp, softmax
 
 from ..core.arrays import Floats, Ints
+from ..core.errors import ignoring
 from .profile import HIGHEST, Profile
 from .trips import Trips
 from .values import total_terms
@@ -128,7 +128,8 @@ def _search(
         lambda y: program.gap_jacobian(point(y)) @ chain(y),
         gap_hessian,
     )
-    with warnings.catch_warnings(action="ignore"):  # the caller judges convergence
+    # The caller judges convergence.
+    with np.errstate(all="ignore"), ignoring("Singular Jacobian|delta_grad|Only dense"):
         found = minimize(
             program.loss,  # beta is not in the loss
             np.where(is_angle, np.pi / 4, start),

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['independence_pvalue', 'rows_per_price', 'Faced', 'PriceStates', 'price_states']
 
 # %% ../../nbs/07_forward/00_price_states.ipynb #169039cc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,13 @@ class PriceStates(Summarised):
     exact: bool  # whether each state is one observed vector
     own: Ints | None  # states by alternatives: each brand's own level, where that is defined
     labels: tuple[str, ...]  # of the centres' columns, or "" for no purchase
+
+    def _for_storage(self, data: bool) -> PriceStates:
+        if data:
+            return self
+        return replace(
+            self, state=self.state[:0], household=self.household[:0], follows=self.follows[:0]
+        )
 
     def faced_by(self, weights: Floats) -> Faced:
         """The prices that these households meet, as a chain in its steady state."""

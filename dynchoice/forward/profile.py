@@ -43,6 +43,8 @@ class ProfilePoint:
 class Profile:
     """The profile likelihood. It remembers its points, and starts each climb from the nearest."""
 
+    _stored_fields = ("trips", "totals", "max_iterations", "points")
+
     def __init__(self, trips: Trips, weights: Floats, max_iterations: int = 500) -> None:
         self.trips, self.totals, self.max_iterations = trips, trips.totals(weights), max_iterations
         self.points: dict[float, ProfilePoint] = {}

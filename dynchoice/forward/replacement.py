@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['mileage_moves', 'ReplacementResult', 'ReplacementModel']
 
 # %% ../../nbs/07_forward/11_replacement.ipynb #827ed278
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -86,6 +87,9 @@ class ReplacementResult(Result):
     def increments(self) -> pd.Series:
         """The probability of each monthly increment."""
         return pd.Series(self._increments, name="probability", copy=True).rename_axis("increment")
+
+    def _without_data(self, levels: Sequence[float] = ()) -> ReplacementResult:
+        return self._without_influence()
 
     def predict(self) -> pd.Series:
         """The probability of replacement in each state."""

@@ -29,7 +29,7 @@ from dynchoice.core.errors import (
 )
 from ..core.inference import critical_value
 from ..core.optimize import jacobian
-from ..core.plotting import plain, series_style, styled_axes
+from ..core.plotting import plot_paths, styled_axes
 from ..core.results import Result
 from ..data.markets import Markets
 from ..data.occasions import find_label
@@ -183,14 +183,11 @@ class PriceEffects(_Responsive):
         product = labels[find_label(labels, product, "product")]
         measure = f"{kind.capitalize()} {'elasticity' if elasticity else 'marginal effect'}"
         ax = styled_axes(ax, f"Periods after a change in {self.price} of {product}", measure)
-        ax.axhline(0, color="0.7", linewidth=0.8)
-        paths = table.xs(product, level="price_of").groupby("share_of", sort=False)
-        for k, (name, rows) in enumerate(paths):
-            style, periods = series_style(k), range(horizon + 1)
-            ax.plot(periods, rows["estimate"], label=plain(name), markersize=3, **style)
-            ax.fill_between(periods, rows["lower"], rows["upper"], color=style["color"], alpha=0.15)
-        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        ax.legend(title="Share of", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        rows = table.xs(product, level="price_of")
+        both = (rows["estimate"], rows["upper"] - rows["estimate"])
+        shares = rows.index.unique("share_of")
+        paths, reach = (values.unstack("share_of")[shares] for values in both)
+        plot_paths(paths, reach, ax, "Share of")
         return ax
 
     def markups(

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.errors import IdentificationError, OptionError, check_count
-from ..core.resampling import spread
+from ..core.resampling import progress_bar, spread
 from .dynamics import check_simulation, habit_vector, with_utilities
 from .equations import HABIT_METHODS, Sample, build_equation, habit_names
 from .gmm import solve
@@ -69,8 +69,6 @@ def habit_study(
     progress: bool = True,
 ) -> pd.DataFrame:
     """Simulate the exact model for each draw of utilities and each habit, and fit each method."""
-    from tqdm import tqdm
-
     check_count("seed", seed, least=0)
     if not isinstance(model, HabitLogit) or isinstance(methods, str) or not len(methods):
         raise OptionError("habit_study takes a HabitLogit, not yet fitted, and a list of methods.")
@@ -80,7 +78,7 @@ def habit_study(
     calls = ((u, g, shock_sd, seed, run) for run, (u, g) in runs)
     outcomes = spread(partial(_one_run, samples), calls, n_jobs)
     total = len(draws) * len(habits)
-    bar = tqdm(outcomes, "Study", total, leave=False, delay=2, disable=not progress)
+    bar = progress_bar(outcomes, "Study", total, disable=not progress)
     columns = ["run", "habit", "method", "status", "parameter", "estimate", "std_error"]
     table = pd.DataFrame([row for rows in bar for row in rows], columns=columns)
     table.insert(1, "draw", table["run"] // max(len(habits), 1))

@@ -47,6 +47,8 @@ def _checked(markets: Markets, name: str) -> Any:
 class Terms:
     """A formula's columns, on every row of the markets. NaN where a lag is unknown."""
 
+    _stored_fields = ("markets", "sources", "rows", "spec", "_kept", "names", "values")
+
     def __init__(self, formula: Formula, markets: Markets, *, intercept: bool) -> None:
         text = formula if isinstance(formula, str) else " + ".join(f"`{n}`" for n in formula or ())
         self.markets = markets

@@ -21,6 +21,7 @@ from dynchoice.core.errors import (
     IdentificationError,
     OptionError,
     check_count,
+    check_repeats,
     listed,
 )
 from ..core.inference import TestResult
@@ -99,7 +100,7 @@ def likelihood_ratio(
             "chi-squared. Give resamples=199 to simulate its law, or keep loyalty the same for "
             "all households and fix its decay."
         )
-    check_count("resamples", 19 if resamples is None else resamples, least=19)
+    check_repeats("resamples", 19 if resamples is None else resamples, least=19)
     stat, without, settled = _ratio(null, full, plan)
     if resamples is None:
         if not settled:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.plotting import plain, series_style, styled_axes
+from ..core.plotting import MOST_ROWS, plain, series_style, styled_axes, with_fonts
 from ..core.summary import Summarised, Summary
 
 if TYPE_CHECKING:
@@ -50,20 +50,21 @@ class MarketMap(Summarised):
         return Summary("Market map", self.to_frame(), notes=[note])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the first two axes. A map with one axis gives each brand a row."""
+        """Draw the first two axes, or a row for each brand if there is one. At most 40 show."""
         table, style = self.to_frame(), {"color": series_style(0)["color"]}
         shares = table.var() / table.var().sum()
         titles = [
             f"{axis.capitalize()} ({share:.0%} of the variance)" for axis, share in shares.items()
         ]
+        table = table.loc[(table**2).sum(axis=1).rank(method="first", ascending=False) <= MOST_ROWS]
         if len(titles) == 1:
             ax, ordered = styled_axes(ax, "Position", ""), table["axis 1"].sort_values()
             ax.scatter(ordered, [plain(label) for label in ordered.index], **style)
-            return ax
+            return with_fonts(ax)
         ax = styled_axes(ax, titles[0], titles[1])
         ax.scatter(table["axis 1"], table["axis 2"], **style)
-        for label, point in zip(self.labels, self._positions, strict=True):
+        for label, point in zip(table.index, table.to_numpy(), strict=True):
             ax.annotate(plain(label), (point[0], point[1]), (4, 4), textcoords="offset points")
         ax.margins(0.15)
         ax.set_aspect("equal", adjustable="datalim")
-        return ax
+        return with_fonts(ax)

@@ -44,7 +44,10 @@ def _prepare(model: Model, plan: Plan, options: FitOptions) -> tuple[Likelihood,
     """The likelihood, and how many starts led to its peak."""
     if not (model.mixing.searched or model.mixing.simulated or model.index.fading):
         return pooled_likelihood(model.index), 1
-    guesses = [*first_guesses(model, plan), *nested_guesses(model, plan)]
+    guesses = first_guesses(model, plan)
+    if plan.draws > 10_000:  # so many may not fit in memory, which should be said before the search
+        model.aim(guesses[0], replace(plan, adaptive=False))
+    guesses += nested_guesses(model, plan)
     theta, reached = best_pilot(model, guesses, plan, options.n_jobs)
     return settle(model, theta, plan, options.max_iterations), min(reached, plan.starts)
 

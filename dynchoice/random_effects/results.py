@@ -10,7 +10,7 @@ __all__ = ['ChoiceResult']
 
 # %% ../../nbs/08_random_effects/03_results.ipynb #b89b0a1e
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -23,6 +23,7 @@ from ..core.errors import OptionError, check_option
 from ..core.inference import critical_value
 from ..core.results import Result
 from ..data.panel import Panel
+from ..data.views import emptied
 from ..demand.demand import Demand, Horizon, make_demand
 from ..demand.households import Households
 from ..demand.promotion import Promotion
@@ -65,7 +66,21 @@ class ChoiceResult(Result):
 
     def _ready(self, panel: Panel | None = None) -> Fitted:
         self._need_convergence()
+        if panel is None and not len(self.fitted.index.design.panel):
+            raise OptionError(
+                "This fit was saved without its data. Give a panel to predict(), simulate() or "
+                "demand(), which has the elasticities and the other effects."
+            )
         return self.fitted.on(panel)
+
+    def _without_data(self, levels: Sequence[float] = ()) -> ChoiceResult:
+        model, design = self.fitted.model, self.fitted.index.design
+        none: dict[str, Any] = {
+            name: getattr(design, name)[:0] for name in ("rows", "choice", "available", "x")
+        }
+        design = replace(design, panel=emptied(design.panel), offsets=design.offsets[:1], **none)
+        model = replace(model, index=replace(model.index, design=design))
+        return replace(self._without_influence(), fitted=replace(self.fitted, model=model))
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Confidence intervals. Those of spreads and correlations respect their edges."""
@@ -100,7 +115,8 @@ class ChoiceResult(Result):
     @property
     def bic(self) -> float:
         """Minus twice the log-likelihood, plus the log of the households for each parameter."""
-        size = len(self._ready().theta) * math.log(self.n_households or 1)
+        self._need_convergence()
+        size = len(self.fitted.theta) * math.log(self.n_households or 1)
         return size - 2 * (self.loglik or 0.0)
 
     def predict(self, panel: Panel | None = None) -> pd.DataFrame:
@@ -228,7 +244,8 @@ class ChoiceResult(Result):
     def market_map(self, of: str = "tastes") -> MarketMap:
         """The brands' positions, from correlated "tastes" or correlated "shocks"."""
         check_option("of", of, ["tastes", "shocks"])
-        fitted, common = self._ready(), np.empty((0, 0))
+        self._need_convergence()
+        fitted, common = self.fitted, np.empty((0, 0))
         mixing = fitted.mixing
         if of == "tastes" and isinstance(mixing, NormalMixing):
             common = mixing.tastes.common(mixing.split(fitted.phi)[0])

@@ -14,9 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from ..core.errors import check_count, check_level, check_option, counted, listed
+from dynchoice.core.errors import (
+    check_count,
+    check_level,
+    check_option,
+    counted,
+    listed,
+)
+from ..core.resampling import progress_bar
 from ..core.results import Result, other_terms_in
 from ..core.summary import Summary
 from ..data.description import Description
@@ -241,8 +247,8 @@ def analyze(
     plain_price = _plain_price(regressors, price)
     prices = _price_check(events, regressors, price)
     remarks = _regressor_notes(panel, formula, price, plain_price is not None)
-    shown = {"bar_format": "{desc} [{elapsed}]", "delay": 2, "disable": None if progress else True}
-    with tqdm(desc="Fitting", leave=False, **shown) as bar:
+    shown = {"bar_format": "{desc} [{elapsed}]", "disable": None if progress else True}
+    with progress_bar(desc="Fitting", **shown) as bar:
 
         def announce(step: str) -> None:
             bar.set_description_str(step, refresh=False)

@@ -10,7 +10,6 @@ __all__ = ['Outcome', 'Calibration', 'calibrate']
 
 # %% ../../nbs/11_report/10_calibration.ipynb #08109a8c
 import numbers
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,16 +20,16 @@ import numpy as np
 import pandas as pd
 
 from dynchoice.core.errors import (
-    DynchoiceWarning,
     IdentificationError,
     OptionError,
-    check_count,
     check_level,
+    check_repeats,
+    collecting,
     listed,
     warn,
 )
 from ..core.inference import critical_value
-from ..core.plotting import plain, series_style, styled_axes
+from ..core.plotting import plain, series_style, styled_axes, with_fonts
 from ..core.resampling import replicate
 from ..core.results import Result
 from ..core.summary import Summarised, Summary
@@ -51,8 +50,7 @@ def _one_refit(
     rng: np.random.Generator,
 ) -> Outcome:
     panel = simulate(int(rng.integers(2**32)))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DynchoiceWarning)
+    with collecting() as caught:
         try:
             fit = model._on(panel).fit(**options)
         except IdentificationError as error:
@@ -60,7 +58,7 @@ def _one_refit(
     if not fit.converged:
         return None, ("The fit did not converge.",)
     table = fit.to_frame(level)[["estimate", "std_error", "lower", "upper"]]
-    return table, tuple(str(warning.message) for warning in caught)
+    return table, tuple(map(str, caught))
 
 # %% ../../nbs/11_report/10_calibration.ipynb #dc982611
 _OF_TASTES = (
@@ -173,7 +171,7 @@ class Calibration(Summarised):
         labels = [f"{plain(name)} ({share:.0%})" for name, share in table["coverage"].items()]
         ax.set_yticks(range(len(table)), labels)
         ax.set_ylim(len(table) - 0.5, -0.5)
-        return ax
+        return with_fonts(ax)
 
 # %% ../../nbs/11_report/10_calibration.ipynb #48bbb5fd
 _SCALES = "A probit and a logit have different scales, so only a true zero can be compared."
@@ -247,7 +245,7 @@ def calibrate(
             "truth must be a fit that can simulate households, such as MixedLogit(panel, "
             f"'price').fit(), not a {type(truth).__name__}."
         )
-    check_count("times", times, least=2)
+    check_repeats("times", times, least=2)
     check_level(level)
     changes = dict(params or {})
     truth._known(list(changes))

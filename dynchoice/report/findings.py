@@ -9,17 +9,18 @@ from __future__ import annotations
 __all__ = ['Value', 'attempt', 'Finding', 'Section', 'find', 'section_or_reason', 'own_elasticities', 'loyalty_in_money']
 
 # %% ../../nbs/11_report/00_findings.ipynb #1ac2c0b0
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..core.covariance import clustered_covariance
-from ..core.errors import DynchoiceError, DynchoiceWarning
+from ..core.errors import DynchoiceError, collecting
 from ..core.inference import ratio_interval
+from ..core.plotting import as_svg
 from ..core.results import Result
 from ..core.summary import Summary
 from ..demand.demand import Demand, Horizon
@@ -34,15 +35,14 @@ Value = TypeVar("Value")
 def attempt(step: Callable[[], Value]) -> tuple[Value | None, tuple[str, ...]]:
     """A step's value, or None if it failed, and its warnings followed by any error."""
     value, failure = None, []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DynchoiceWarning)
+    with collecting() as caught:
         try:
             value = step()
         except DynchoiceError as error:
             failure = [str(error)]
         except Exception as error:  # a fault of ours must not cost the other methods either
             failure = [f"Unexpected {type(error).__name__}: {error}. Please report this."]
-    return value, (*dict.fromkeys(str(warning.message) for warning in caught), *failure)
+    return value, (*dict.fromkeys(map(str, caught)), *failure)
 
 # %% ../../nbs/11_report/00_findings.ipynb #c2561028
 @dataclass(frozen=True)
@@ -74,6 +74,18 @@ class Section:
     key: str = ""  # its name in JSON and CSV
     numbers: pd.DataFrame | None = None  # unrounded, for programs
     page_only: bool = False  # left out of the terminal's shorter form
+    figure: str | None = None  # the plot as an SVG image, once it is drawn
+
+    def drawn(self) -> Section:
+        """With its plot turned into an image. One that fails costs nothing else."""
+        if self.plot is None:
+            return self
+        figure, messages = attempt(partial(as_svg, self.plot))
+        failure = () if figure else (f"The figure could not be drawn. {messages[-1]}",)
+        return replace(self, plot=None, figure=figure, points=(*self.points, *failure))
+
+    def _for_storage(self, data: bool) -> Section:
+        return self.drawn()
 
 
 def find(name: str, assumption: str, fit: Callable[[], Result]) -> Finding:

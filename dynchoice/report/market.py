@@ -11,7 +11,7 @@ __all__ = ['MarketAnalysis', 'analyze_markets']
 # %% ../../nbs/11_report/08_market.ipynb #fada42ca
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -140,12 +140,21 @@ class MarketAnalysis(Report):
 
     title = "Habits in market shares"
     kind = "market_analysis"
-    markets: Markets
+    markets: Markets | None  # None if it was saved without its data
     has_price: bool
     notes: tuple[str, ...]
+    _kept: tuple[str, tuple[Section, ...]] | None = None  # then its headline and its sections
+
+    def _for_storage(self, data: bool) -> MarketAnalysis:
+        if data:
+            return self
+        kept = self.headline(), tuple(self._sections())
+        return replace(super()._for_storage(data), markets=None, _kept=kept)
 
     def headline(self) -> str:
         """The answer in a few sentences."""
+        if self._kept is not None:
+            return self._kept[0]
         exact = self.results.get(TITLES["exact"])
         verdict = _verdict(exact, bool(self.findings[-1].messages), self.level)
         notes = (
@@ -155,7 +164,9 @@ class MarketAnalysis(Report):
 
     def summary(self) -> Summary:
         """Every method's estimates."""
-        if not self.results:
+        if self._kept is not None and (kept := self._kept[1][0].summary) is not None:
+            return kept
+        if not self.results or self.markets is None:
             return Summary("No method could be fitted", pd.DataFrame(), notes=self.notes)
         table = compare(*self.results.values()).summary().table.drop("Log-likelihood")
         notes = ["Standard errors are in brackets.", *self.notes]
@@ -172,6 +183,8 @@ class MarketAnalysis(Report):
         return checks + prices
 
     def _sections(self) -> list[Section]:
+        if self._kept is not None:
+            return list(self._kept[1])
         meaning = (
             "The habit is the utility added to last period's choice, which may be to buy nothing."
         )

@@ -12,15 +12,15 @@ __all__ = ['FORMAT_VERSION', 'Report']
 import json
 import math
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..core.output import FilePath, csv_text, deliver
+from ..core.output import FilePath, deliver, deliver_csv
 from ..core.results import Result
 from ..core.summary import Summarised, Summary, format_value, latex_text
 from .findings import Finding, Section
@@ -123,6 +123,15 @@ class Report(Summarised):
         words += [(topic, line) for topic, lines in self._notes().items() for line in lines]
         return [*words, *(("skipped", text) for text in self._skipped())]
 
+    def _for_storage(self, data: bool) -> Self:
+        if data:
+            return self
+        findings = tuple(
+            replace(f, result=f.result and f.result._without_data([self.level]))
+            for f in self.findings
+        )
+        return replace(self, findings=findings)
+
     def _more_json(self) -> dict[str, Any]:
         return {}
 
@@ -185,7 +194,7 @@ class Report(Summarised):
             for column, value in zip(map(str, table.columns), values.tolist(), strict=True)
         ]
         lines += [["notes", topic, text, ""] for topic, text in self._words()]
-        return deliver(csv_text([["table", "row", "column", "value"], *lines]), path)
+        return deliver_csv([["table", "row", "column", "value"], *lines], path)
 
     def _paragraphs(self) -> list[str | Summary]:
         parts: list[str | Summary] = [*self._lead(), *(f"Caution. {c}" for c in self.cautions)]

@@ -10,31 +10,14 @@ __all__ = ['render_page']
 
 # %% ../../nbs/11_report/05_page.ipynb #6ac8fe48
 import base64
-import io
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 from .. import __version__
 from .findings import Section
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # %% ../../nbs/11_report/05_page.ipynb #f0b67a5d
-def _image(plot: Callable[[Axes], Any]) -> str:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    figure, buffer = Figure(figsize=(6.8, 3.4), layout="constrained"), io.BytesIO()
-    plot(figure.subplots())
-    with rc_context({"svg.hashsalt": "dynchoice"}):  # the same data then give the same bytes
-        figure.savefig(
-            buffer,
-            format="svg",
-            bbox_inches="tight",
-            metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")),
-        )
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+def _image(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 # %% ../../nbs/11_report/05_page.ipynb #81b6004b
 _STYLE = """
@@ -61,8 +44,8 @@ _BODY = """
 {%- macro show(section) -%}
 <p>{{ section.text }}</p>
 {% if section.summary %}{{ section.summary._repr_html_() | safe }}{% endif %}
-{% if section.plot %}
-<img alt="Figure: {{ section.title }}" src="{{ image(section.plot) }}">
+{% if section.figure %}
+<img alt="Figure: {{ section.title }}" src="{{ image(section.figure) }}">
 {% endif %}
 {% if section.points %}
 <ul>{% for point in section.points %}<li>{{ point }}</li>{% endfor %}</ul>
@@ -97,6 +80,7 @@ def render_page(
     from jinja2 import Environment
 
     template = Environment(autoescape=True).from_string
+    sections = [section.drawn() for section in sections]
     parts = {"lead": lead, "cautions": cautions, "sections": sections, "details": details}
     body = template(_BODY).render(title=title, image=_image, **parts)
     return template(_PAGE).render(title=title, style=_STYLE, body=body, version=__version__)

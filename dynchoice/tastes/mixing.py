@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, group_sums
-from ..core.errors import check_count, check_option
+from ..core.errors import check_count, check_option, check_repeats
 from ..core.estimation import Likelihood, Remembered
 from ..data.design import Design
 from ..data.panel import Panel
@@ -41,7 +41,7 @@ class Plan:
         check_count("draws", self.draws)
         check_count("seed", self.seed, least=0)
         check_option("adaptive", self.adaptive, [False, True])
-        check_count("starts", self.starts)
+        check_repeats("starts", self.starts)
         check_count("nodes", 2 if self.nodes is None else self.nodes, least=2)
 
     def other(self) -> Plan:

@@ -53,16 +53,13 @@ def execute(notebook: Path, *, save: bool = False) -> tuple[bool, str]:
 
 def main() -> None:
     named = [path for name in sys.argv[1:] for path in notebooks(Path(name).resolve())]
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        for notebook in (
-            named if sys.argv[1:] else [p for p in notebooks() if p.parent.name != "studies"]
-        ):
-            print(notebook.relative_to(NBS), flush=True)
-            ran, output = execute(notebook, save=True)
-            if not ran:
-                sys.exit(output)
-            subprocess.run([BIN / "nbdev-clean", "--fname", notebook], check=True)
+    usual = [p for p in notebooks() if p.parent.name != "studies"]
+    for notebook in named if sys.argv[1:] else usual:
+        print(notebook.relative_to(NBS), flush=True)
+        ran, output = execute(notebook, save=True)
+        if not ran:
+            sys.exit(output)
+        subprocess.run([BIN / "nbdev-clean", "--fname", notebook], check=True)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats
 from ...core.covariance import clustered_covariance, hessian_covariance
-from ...core.errors import OptionError, check_count, warn
+from ...core.errors import OptionError, check_repeats, warn
 from ...core.estimation import Estimate, FitOptions, Likelihood, approach, estimate
 from ...core.optimize import jacobian
 from ...core.resampling import replicate
@@ -199,7 +199,7 @@ def fit_types(
 ) -> TypesResult:
     """The work of `FixedEffectsResult.fit_types`."""
     for name, count in {"types": n_types, "regimes": regimes, "starts": starts}.items():
-        check_count(name, count)
+        check_repeats(name, count)
     types = build_types(sample, n_types, discount, regimes, seed)
     phi = first.params.reindex(types.names, fill_value=0.0).to_numpy()
     free = ~np.isin(types.names, first.params.index)

@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['Target', 'EffectBounds', 'effect_bounds']
 
 # %% ../../../nbs/05_fixed_effects/effects/01_effect_bounds.ipynb #d165cba7
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
@@ -30,7 +29,9 @@ from dynchoice.core.errors import (
     check_level,
     check_option,
     counted,
+    ignoring,
 )
+from ...core.kernels import interruptible
 from ...core.results import Result
 from ...core.summary import Summarised, Summary
 from ...data.occasions import find_label
@@ -126,8 +127,8 @@ def _extremes(table: Floats, m: Floats, low: Floats, high: Floats) -> tuple[floa
             cp.Minimize(cost), [table @ mu == fitted, cp.sum(fitted) == 1, *limits]
         )
         try:
-            with warnings.catch_warnings(action="ignore"):  # reduced accuracy is still about 1e-4
-                problem.solve(solver=cp.CLARABEL)
+            with ignoring("Solution may be inaccurate"):  # it is still good to about 1e-4
+                interruptible([lambda _: problem.solve(solver=cp.CLARABEL)])
         except cp.SolverError as error:
             raise DynchoiceError(f"The linear program failed. Try another grid. {error}") from error
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
