@@ -54,7 +54,7 @@ def task(rng):
     return rng.choice(sorted(held.names)) in {"a", "b", "c", "d"}
 with dc.checkpoint("kept"):
     dc.replicate(task, 2, seed=0)
-    learning = "center(price) + scale(income):alt + C(size):I(price / price.max())"
+    learning = "center(price**2) + scale(income):alt + C(size):I(price / price.max())"
     for formula in ["log(price)", learning]:
         dc.Logit(panel, formula).fit(cov="bootstrap", resamples=2)
     dc.calibrate(dc.Logit(panel, "poly(price, 2)"), dc.Logit(panel, "poly(price, 2)").fit(), 10)
@@ -91,7 +91,8 @@ def test_a_corrected_helper_reaches_a_cached_kernel(tmp_path):
         return run(code, tmp_path, NUMBA_CACHE_DIR=str(cache), PYTHONDONTWRITEBYTECODE="1").split()
 
     assert [answer(1), answer(1), answer(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
-    assert len(files := list(cache.rglob("*.bin"))) == 2
+    files = list(cache.rglob("*.bin"))
+    assert len(files) == 2
     for file in files:
         file.write_bytes(file.read_bytes()[:200])
     assert answer(2) == ["2", "0"]

@@ -105,7 +105,7 @@ def test_a_fit_without_its_data_predicts_for_other_households(path):
 @pytest.mark.parametrize(
     "formula",
     [
-        "poly(price, 2) + C(size):center(price)",
+        "poly(price, 2) + C(size):center(`unit cost`)",
         "I(price / price.mean()) + bs(income, df=4):alt",
         "np.log1p(`unit cost`) + C(size, contr.sum):price",
         "price + size:alt",

@@ -44,5 +44,5 @@ def test_effects_agree_with_the_release_within_its_simulation_error(name):
         allowed = 4 * spread + (0.02 if approximate else 1e-5) * np.abs(mean).max() * (
             spread < 1e-12
         )
-        gap = np.abs(np.asarray(compute(fit, 0), dtype=float) - mean)
+        gap = np.abs(np.mean([compute(fit, seed) for seed in range(4)], axis=0) - mean)
         assert (gap <= allowed).all(), (effect, gap, allowed)

@@ -97,14 +97,16 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> str:
         thing = [type(thing).__name__, *map(inner, parts)]
     elif type(thing) is np.ndarray:  # joblib would hash its layout in memory too
         thing = thing.copy(order="C")
-    hasher = NumpyHasher()
-    # Another library's object is pickled, but any set or task inside it is taken as above.
-    nested = set | frozenset | FunctionType | partial | pd.DataFrame | pd.Series | pd.Index
-    hasher.persistent_id = lambda part: (
-        inner(part) if isinstance(part, nested) and part is not thing else None
-    )
+
+    class Hasher(NumpyHasher):  # type: ignore[misc]
+        """Pickles another library's object, but takes any set or task inside it as above."""
+
+        def save(self, part: Any) -> None:
+            nested = set | frozenset | FunctionType | partial | pd.DataFrame | pd.Series | pd.Index
+            super().save(inner(part) if isinstance(part, nested) and part is not thing else part)
+
     try:
-        return str(hasher.hash(thing))
+        return str(Hasher().hash(thing))
     except (TypeError, pickle.PicklingError) as error:
         raise OptionError(
             f"A task that refers to a {type(thing).__name__} cannot be checkpointed."

@@ -53,8 +53,10 @@ def spread(
 
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}.")
+    if effective_n_jobs(n_jobs) == 1:  # joblib would fix the way in which processes are started
+        return (unlogged(task, *each) for each in arguments)
     client, runner = getattr(get_active_backend()[0], "client", None), unlogged
-    if client is not None and effective_n_jobs(n_jobs) != 1:
+    if client is not None:
         import cloudpickle
 
         with ignoring("Sending large graph"):

@@ -56,7 +56,9 @@ class Sensitivity(Summarised):
     def summary(self) -> Summary:
         """The estimates, with a row for each bandwidth."""
         table = pd.DataFrame({f"{h:.3g}": fit.params for h, fit in self.results.items()}).T
-        table["comparisons"] = [fit.comparisons for fit in self.results.values()]
+        table["comparisons"] = [
+            fit.facts["Informative comparisons"] for fit in self.results.values()
+        ]
         return Summary("Estimates by bandwidth", table, {"Default": self.default}, self.notes)
 
     def plot(self, param: str | None = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
