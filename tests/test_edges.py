@@ -1,5 +1,7 @@
 """Intervals at a kink or an edge, and errors when a few households dominate."""
 
+import warnings
+
 import numpy as np
 import pytest
 from simulated import purchases
@@ -54,3 +56,19 @@ def test_advice_to_pool_names_its_cost():
         panel = dc.Panel.from_wide(df)
     with pytest.raises(dc.IdentificationError, match="Pooling unlike brands biases loyalty"):
         dc.Logit(panel, "price")
+
+
+def test_smoothed_loyalty_covers_zero_though_its_decay_is_not_identified():
+    covered = []
+    for seed in range(120):
+        panel = dc.Panel.from_wide(purchases(100, 10, loyalty=0, spread=0, seed=seed))
+        with warnings.catch_warnings(action="ignore", category=dc.ConvergenceWarning):
+            try:
+                fit = dc.Logit(panel, "price", loyalty="smoothed").fit()
+            except dc.IdentificationError:
+                continue
+        if fit.converged:
+            lower, upper = fit.conf_int().loc["loyalty"]
+            covered.append(lower < 0 < upper)
+    assert len(covered) > 100
+    assert np.mean(covered) > 0.91

@@ -1,6 +1,7 @@
 """The notebooks run, and everything generated from them is current."""
 
 import ast
+import doctest
 import json
 import re
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import sys
 from collections import Counter
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -123,6 +125,14 @@ def test_type_checkers_see_the_public_names():
     }
     assert typed == set(dc.__all__)
     assert all(getattr(dc, name).__doc__ for name in dc.__all__)
+
+
+def test_examples_in_docstrings_run():
+    paths = [p for p in PACKAGE.rglob("*.py") if ">>> " in p.read_text("utf-8")]
+    modules = [import_module(".".join(p.relative_to(ROOT).with_suffix("").parts)) for p in paths]
+    outcomes = [doctest.testmod(module) for module in modules]
+    assert sum(outcome.attempted for outcome in outcomes) > 0
+    assert not any(outcome.failed for outcome in outcomes)
 
 
 def test_import_and_help_load_nothing_heavy():

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from released_names import public_names
 from stored_effects import EFFECTS, stored_fits
 from stored_objects import STORED, USES
 
@@ -46,3 +47,16 @@ def test_effects_agree_with_the_release_within_its_simulation_error(name):
         )
         gap = np.abs(np.mean([compute(fit, seed) for seed in range(4)], axis=0) - mean)
         assert (gap <= allowed).all(), (effect, gap, allowed)
+
+
+def test_released_names_and_arguments_still_work():
+    now = public_names()
+    for name, released in json.loads((STORED / "0.1.0-names.json").read_text()).items():
+        assert name in now
+        old, new = (
+            [a for a, by_position, _ in each if by_position] for each in (released, now[name])
+        )
+        assert new[: len(old)] == old, name
+        assert {a for a, *_ in released} <= {a for a, *_ in now[name]}, name
+        old, new = ({a for a, _, required in each if required} for each in (released, now[name]))
+        assert new <= old, name

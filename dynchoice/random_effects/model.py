@@ -15,8 +15,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.errors import ConvergenceWarning, IdentificationError, OptionError, warn
-from ..core.estimation import FitOptions, Likelihood, estimate
+from dynchoice.core.errors import (
+    ConvergenceWarning,
+    IdentificationError,
+    OptionError,
+    collecting,
+    warn,
+)
+from ..core.estimation import Estimate, FitOptions, Likelihood, estimate
+from ..core.inference import critical_value
 from ..data.design import sample_facts
 from ..data.panel import Panel
 from dynchoice.random_effects.dependence_tests import (
@@ -33,6 +40,7 @@ from dynchoice.random_effects.search import (
     numerical_facts,
     pooled_likelihood,
     settle,
+    without_decays,
 )
 from ..tastes.classes import Classes
 from ..tastes.distributions import Names, Tastes, as_list, read_tastes
@@ -75,7 +83,34 @@ def _decay_notes(fitted: Fitted) -> list[str]:
         if not 0 <= decay <= 1
     ]
 
+# %% ../../nbs/08_random_effects/05_model.ipynb #b105e746
+def _allow_for_decays(model: Model, plan: Plan, found: Estimate) -> tuple[Estimate, list[str]]:
+    """The estimate with wider errors where a decay is in doubt, and a note for each."""
+    errors, z = np.sqrt(np.diag(found.covariance)), critical_value(0.95)
+    weak = [k for k, _, _ in model.index.fading if abs(found.values[k]) < 5 * errors[k]]
+    if not weak:
+        return found, []
+    few, options = replace(plan, draws=min(plan.draws, 256)), FitOptions()
+    try:
+        with collecting():
+            nested = estimate(_prepare(without_decays(model), few, options)[0], options)
+    except IdentificationError:
+        return found, []
+    factors, notes = np.ones(len(errors)), []
+    for k in weak:
+        reach = z * np.sqrt(nested.covariance[k, k])
+        needed = abs(nested.values[k] - found.values[k]) + reach
+        if abs(nested.values[k]) < reach and needed > z * errors[k]:
+            factors[k] = needed / (z * errors[k])
+            notes.append(
+                f"The effect of {model.index.names[k]} may be zero, and its decay is then not "
+                "identified. Its interval is widened to hold the one with no decay."
+            )
+    influence = None if found.influence is None else found.influence * factors
+    covariance = found.covariance * np.outer(factors, factors)
+    return replace(found, covariance=covariance, influence=influence), notes
 
+# %% ../../nbs/08_random_effects/05_model.ipynb #0d94c5bf
 def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> ChoiceResult:
     """Estimate a model, and gather what its summary should say."""
     likelihood, reached = _prepare(model, plan, options)
@@ -92,7 +127,8 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
     facts, notes = sample_facts(design) | _plan_facts(model, plan, reached), model.index.notes
     if found.converged:
         facts |= numerical_facts(fitted, found.hessian) if model.mixing.simulated else {}
-        notes = (*notes, *_decay_notes(fitted), *model.mixing.notes(fitted.phi))
+        found, widened = _allow_for_decays(model, plan, found)
+        notes = (*notes, *widened, *_decay_notes(fitted), *model.mixing.notes(fitted.phi))
     else:
         found = replace(found, covariance=np.full((len(names), len(names)), np.nan))
     return ChoiceResult(

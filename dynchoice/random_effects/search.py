@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['pooled_likelihood', 'first_guesses', 'best_pilot', 'nested_guesses', 'settle', 'numerical_facts']
+__all__ = ['pooled_likelihood', 'first_guesses', 'best_pilot', 'without_decays', 'nested_guesses', 'settle', 'numerical_facts']
 
 # %% ../../nbs/08_random_effects/00_search.ipynb #9f6702c8
 from collections.abc import Sequence
@@ -83,14 +83,20 @@ def best_pilot(
     return np.append(theta[:n], model.mixing.tidy(theta[n:])), reached
 
 # %% ../../nbs/08_random_effects/00_search.ipynb #78e9f512
+def without_decays(model: Model) -> Model:
+    """The model with every estimated decay at zero."""
+    index = model.index
+    memories = tuple(replace(m, decay=0.0) if m.decay is None else m for m in index.memories)
+    design = index.design_at(np.zeros(len(index.names)))
+    return Model(replace(index, design=design, memories=memories), model.mixing)
+
+
 def nested_guesses(model: Model, plan: Plan) -> list[Floats]:
     """The peak of the model with every estimated decay at zero, if it has such decays."""
     index = model.index
     if not index.fading:
         return []
-    memories = tuple(replace(m, decay=0.0) if m.decay is None else m for m in index.memories)
-    design = index.design_at(np.zeros(len(index.names)))
-    nested = Model(replace(index, design=design, memories=memories), model.mixing)
+    nested = without_decays(model)
     theta = best_pilot(nested, first_guesses(nested, plan), plan)[0]
     return [np.insert(theta, len(index.sizes), np.zeros(len(index.fading)))]
 

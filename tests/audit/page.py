@@ -87,8 +87,6 @@ purchase likelier. A true share of zero can be missed on one side only, and has 
 
 The same test, on each claim by design, by truth, and in each single cell. A single cell has so few
 panels that only a gross fault shows there, and among so many cells a few are marked by chance.
-The smoothed logit's miss without loyalty is real: its decay is then not identified. The verdict
-never rests on it.
 
 {misses}
 

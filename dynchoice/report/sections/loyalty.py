@@ -19,7 +19,7 @@ import pandas as pd
 from ...core.plotting import plot_intervals
 from ...core.summary import Summary
 from ..findings import Finding, Section, loyalty_in_money
-from ..ladder import PROBITS, SMOOTHED, WOOLDRIDGE
+from ..ladder import PROBITS, WOOLDRIDGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,13 +74,6 @@ def loyalty_section(
         if table["price_equivalent"].isna().any():
             meaning += " It is not determined where demand is not shown to fall with price."
         notes.insert(0, meaning)
-    if {SMOOTHED, WOOLDRIDGE} <= set(table.index):
-        lower, upper = table.loc[WOOLDRIDGE, ["lower", "upper"]]
-        if lower <= 0 <= upper:
-            notes.append(
-                f"{SMOOTHED}: without loyalty its decay is not identified, and its interval is "
-                "then too short. It is no evidence of loyalty here."
-            )
     if table.index.isin(PROBITS).any():
         notes.append("A probit's utility is on about 0.6 times a logit's scale.")
     text = (
