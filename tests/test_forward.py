@@ -293,7 +293,7 @@ def test_derived_errors_follow_the_choice_of_covariance():
 
 def test_a_transformed_price_has_no_elasticity():
     fit = dc.ForwardLookingLogit(as_panel(weeks().query("id < 200")), "log(price)", discount=0)
-    with pytest.raises(dc.OptionError, match="not a column"):
+    with pytest.raises(dc.OptionError, match="not among the model's attributes"):
         fit.fit().elasticities("log(price)")
 
 
