@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import softmax
 from simulated import purchases
 from simulated_planners import Planners
 
 import dynchoice as dc
 
-PERIODS, COPIES = 8, 400
+PERIODS, COPIES = 16, 400
 BRANDS = list("abc")
 
 
@@ -329,3 +330,61 @@ def test_standard_errors_match_the_spread_over_simulated_panels():
 def test_bad_questions_are_refused(ask, message):
     with pytest.raises(dc.OptionError, match=message):
         ask(dc.Demand.from_types(BRANDS, **TYPES))
+
+
+def test_short_records_do_not_make_a_deal_permanent():
+    panel = dc.Panel.from_wide(purchases(4000, 3, loyalty=2.0, slope=-4, spread=0))
+    fit = dc.Logit(panel, "price").fit()
+    b, price = fit.params, np.random.default_rng(0).uniform(0.5, 1.5, (200_000, 3))
+    intercepts = [b.get(f"intercept[{brand}]", 0) for brand in BRANDS]
+
+    def steady(factor):
+        v = intercepts + b["price"] * price * [factor, 1, 1]
+        moves = softmax(v[:, None] + b["loyalty"] * np.eye(3), axis=2).mean(axis=0)
+        return np.linalg.matrix_power(moves, 200)[0]
+
+    found = fit.elasticities(horizon="long")["a"]
+    np.testing.assert_allclose(found, np.log(steady(1.001) / steady(0.999)) / 0.002, rtol=0.03)
+
+
+@pytest.mark.parametrize("name", ["pooled", "smoothed"])
+def test_at_other_prices_effects_start_from_their_steady_state(name):
+    fit, panel = fitted(name, True), messy(True)
+    plans = ([(cut(panel, 1.6),)] * 30 + [(cut(panel, 1.6 * rise),)] for rise in (1, 1.3))
+    before, after = (Crowd(panel, fit.params).live(plan)[-1, :-1] for plan in plans)
+    found = fit.demand(std_errors=False).at(factors={"b": 1.6}).elasticities(change=0.3)
+    np.testing.assert_allclose(
+        found.estimate["b"], (after / before - 1) / 0.3, atol=0.02, rtol=0.08
+    )
+    assert found.std_errors.isna().all(axis=None)
+    assert "after their first purchase" in found.summary()
+
+
+@pytest.mark.parametrize("term", ["reference(price, 0.8)", "stock(price, 0.7)"])
+def test_a_memory_has_always_known_the_prices_of_at(term):
+    df = purchases(200, 15, "ab")
+    gap = df["price.b"] - df["price.a"]
+    odds = -3 * gap + 2 * gap.groupby(df.id).shift(fill_value=0)
+    choices = np.where(odds > np.random.default_rng(0).logistic(size=len(df)), "b", "a")
+    demand = (
+        dc.Logit(dc.Panel.from_wide(df.assign(choice=choices)), f"price + {term}").fit().demand()
+    )
+    np.testing.assert_allclose(
+        demand.at({"a": 1.5}).shares(), demand.shares({"a": 1.5}), atol=0.006
+    )
+
+
+def test_labels_of_types_and_periods_are_honoured():
+    table = pd.DataFrame(TYPES["intercepts"], ["x", "y"], BRANDS)[["c", "a", "b"]]
+    labelled = dc.Demand.from_types(BRANDS, table, pd.Series({"y": -2.5, "x": -1.5}), [0.8, 1.2])
+    demand = dc.Demand.from_types(BRANDS, **TYPES).at(PRICES)
+    np.testing.assert_allclose(labelled.shares(PRICES), demand.shares())
+    late = demand.path(pd.DataFrame({"a": [1.0]}, [2])).to_frame()
+    np.testing.assert_allclose(late, demand.path({"a": [None, None, 1.0]}).to_frame())
+    with pytest.raises(dc.OptionError, match="not for each brand"):
+        dc.Demand.from_types(BRANDS, [1, 1, 1], pd.Series(PRICES))
+
+
+def test_a_steady_state_holds_however_rare_switching_is():
+    demand = dc.Demand.from_types("ab", [1, 0], -1, loyalty=40, outside=None)
+    assert demand.shares({"a": 1, "b": 1})["a"] == pytest.approx(1 / (1 + np.exp(-2)))

@@ -47,11 +47,12 @@ def run(code, cwd=None, **environment):
 
 RESUMED = """
 import types
+from scipy.stats import norm
 df = purchases(40).assign(size=["S", "M", "L", "M"] * 80)
 panel, held = dc.Panel.from_wide(df), types.SimpleNamespace(names=frozenset("abcdefg"), df=df)
 def task(rng):
     print("ran")
-    return rng.choice(sorted(held.names)) in {"a", "b", "c", "d"}
+    return norm.cdf(rng.choice(sorted(held.names)) in {"a", "b", "c", "d"})
 with dc.checkpoint("kept"):
     dc.replicate(task, 2, seed=0)
     learning = "center(price**2) + scale(income):alt + C(size):I(price / price.max())"
@@ -64,6 +65,32 @@ with dc.checkpoint("kept"):
 def test_checkpoints_resume_in_a_new_process(tmp_path):
     runs = [run(START + RESUMED, tmp_path, PYTHONHASHSEED=seed).count("ran") for seed in "123"]
     assert runs == [2, 0, 0]
+
+
+def test_a_changed_setting_of_a_class_is_noticed(tmp_path):
+    class Task:
+        SCALE = 1
+
+        def __call__(self, rng):
+            return self.SCALE
+
+    with dc.checkpoint(tmp_path):
+        dc.replicate(Task(), 2, seed=0)
+    Task.SCALE = 2
+    with dc.checkpoint(tmp_path), pytest.raises(dc.OptionError, match="other data"):
+        dc.replicate(Task(), 2, seed=0)
+
+
+def test_a_job_that_ran_twice_at_once_or_was_damaged_resumes_rightly(tmp_path):
+    task, log = np.random.Generator.random, tmp_path / "run-1.pickle"
+    with dc.checkpoint(tmp_path):
+        dc.replicate(task, 5, seed=0)
+    once = log.read_bytes()
+    for content in (once + once, once[:-4] + bytes([once[-4] ^ 1]) + once[-3:]):
+        log.write_bytes(content)
+        with dc.checkpoint(tmp_path):
+            resumed = dc.replicate(task, 12, seed=0)
+        assert resumed == dc.replicate(task, 12, seed=0)
 
 
 def test_a_checkpoint_of_another_version_is_left_intact(tmp_path):

@@ -10,12 +10,15 @@ __all__ = ['FORMAT_VERSION', 'LOG_PATHS', 'fingerprint', 'Log', 'checkpoint', 'n
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #786a7b7a
 import dataclasses
+import os
 import pickle
+import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property, partial
+from hashlib import sha256
 from itertools import count
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -26,7 +29,7 @@ import pandas as pd
 
 from .. import __version__
 from .errors import OptionError
-from .output import FilePath
+from .output import FilePath, as_path
 from .storage.formulas import StoredFormula
 from .storage.values import Packer
 
@@ -36,20 +39,53 @@ def _names(code: CodeType) -> list[str]:
     return sorted({*code.co_names, *inner})
 
 
+def _is_installed(module: str | None, file: str | None) -> bool:
+    """Whether code is a library's or ours, and not the user's own."""
+    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    if str(module).split(".")[0] in {"dynchoice", *sys.stdlib_module_names}:
+        return True
+    return file is not None and file.startswith(libraries)
+
+
+def _is_the_users(module: str) -> bool:
+    return not _is_installed(module, getattr(sys.modules.get(module), "__file__", None))
+
+
 def _function_parts(function: FunctionType) -> list[Any]:
     code, known = function.__code__, function.__globals__
     parts = [function.__qualname__, [cell.cell_contents for cell in function.__closure__ or ()]]
-    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
-    if code.co_filename.startswith(libraries) or str(function.__module__).startswith("dynchoice."):
+    if _is_installed(function.__module__, code.co_filename):
         return parts
-    used = [known[name] for name in _names(code) if name in known]
+    names = _names(code)
+    used = [known[name] for name in names if name in known]
+    for each in used:  # the list grows by what it reads from the user's own modules
+        if isinstance(each, ModuleType) and _is_the_users(each.__name__):
+            found = (vars(each)[name] for name in names if name in vars(each))
+            used += [thing for thing in found if not any(thing is seen for seen in used)]
     return [*parts, code, function.__defaults__, function.__kwdefaults__, used]
+
+
+def _class_parts(cls: type) -> list[Any]:
+    """Its name; and if it is the user's own, its settings and its methods."""
+    if not _is_the_users(cls.__module__):
+        return [cls.__name__]
+    kept = []
+    for name, member in sorted(vars(cls).items()):
+        member = (
+            member.fget if isinstance(member, property) else getattr(member, "__func__", member)
+        )
+        internal = name.startswith(("__", "_abc_")) or hasattr(type(member), "__get__")
+        if isinstance(member, FunctionType) or not internal:
+            kept.append((name, member))
+    return [cls.__name__, cls.__bases__, kept]
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #7f6fd2ed
 def _parts(thing: Any) -> list[Any] | None:
     """What a thing is made of, or None if it can be hashed as it is."""
     match thing:
-        case type() | ModuleType():
+        case type():
+            return _class_parts(thing)
+        case ModuleType():
             return [thing.__name__]
         case partial():
             return [thing.func, thing.args, thing.keywords]
@@ -70,10 +106,10 @@ def _parts(thing: Any) -> list[Any] | None:
     if type(thing).__name__ == "ModelSpec":  # formulaic's record holds sets, in no fixed order
         return [StoredFormula.of(thing)]
     if dataclasses.is_dataclass(thing):
-        return [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init]
+        return [type(thing), *(getattr(thing, f.name) for f in dataclasses.fields(thing) if f.init)]
     if hasattr(thing, "__wrapped__"):  # compiled or cached
         return [thing.__wrapped__]
-    ours = type(thing).__module__.startswith(("dynchoice.", "__main__"))
+    ours = type(thing).__module__.startswith("dynchoice.") or _is_the_users(type(thing).__module__)
     if not (ours and hasattr(thing, "__dict__")):
         return None
     cached = {
@@ -81,7 +117,7 @@ def _parts(thing: Any) -> list[Any] | None:
         for name in vars(thing)
         if isinstance(getattr(type(thing), name, None), cached_property)
     }
-    return [pair for pair in sorted(vars(thing).items()) if pair[0] not in cached]
+    return [type(thing), *(pair for pair in sorted(vars(thing).items()) if pair[0] not in cached)]
 
 
 def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> str:
@@ -102,6 +138,8 @@ def fingerprint(thing: Any, within: tuple[int, ...] = ()) -> str:
         """Pickles another library's object, but takes any set or task inside it as above."""
 
         def save(self, part: Any) -> None:
+            if part is np.random.mtrand._rand:  # SciPy's distributions hold this unseeded generator
+                part = None
             nested = set | frozenset | FunctionType | partial | pd.DataFrame | pd.Series | pd.Index
             super().save(inner(part) if isinstance(part, nested) and part is not thing else part)
 
@@ -117,7 +155,7 @@ FORMAT_VERSION = 2
 
 
 def _whole_records(file: BinaryIO) -> Iterator[Any]:
-    with suppress(EOFError, pickle.UnpicklingError):
+    with suppress(Exception):  # a damaged pickle can raise anything
         while True:
             yield pickle.load(file)
 
@@ -128,32 +166,48 @@ class Log:
     def __init__(self, path: Path, run: Any) -> None:
         self.path, self.outcomes = path, list[Any]()
         head = {"format": FORMAT_VERSION, "package": __version__, "run": fingerprint(run)}
-        if not (path.exists() and path.stat().st_size):
-            self.add(head)
-            return
-        with path.open("r+b") as file:
-            records = _whole_records(file)
-            if next(records, None) != head:  # what follows it may not even open in this version
-                raise OptionError(
-                    f"The checkpoint {str(path)!r} is from other data, settings or code. Use "
-                    "another folder, or delete it to start afresh."
-                )
+        try:
+            with path.open("a+b") as file:
+                if file.seek(0, os.SEEK_END):
+                    self._read(file, head)
+                else:
+                    file.write(pickle.dumps(head))
+        except OSError as error:
+            raise self._failure(error) from error
+        self._count = len(self.outcomes)
+
+    def _failure(self, error: OSError) -> OptionError:
+        return OptionError(f"Cannot keep the checkpoint {str(self.path)!r}: {error.strerror}.")
+
+    def _read(self, file: BinaryIO, head: dict[str, Any]) -> None:
+        file.seek(0)
+        records = _whole_records(file)
+        if (first := next(records, None)) != head:  # what follows may not even open in this version
+            cause = "is damaged" if first is None else "is from other data, settings or code"
+            raise OptionError(
+                f"The checkpoint {str(self.path)!r} {cause}. Use another folder, or delete it to "
+                "start afresh."
+            )
+        end = file.tell()
+        for record in records:
+            if record != head:
+                if not (isinstance(record, bytes) and record[:32] == sha256(record[32:]).digest()):
+                    break
+                number, outcome = pickle.loads(record[32:])
+                if number == len(self.outcomes):
+                    self.outcomes.append(outcome)
             end = file.tell()
-            for outcome in records:
-                self.outcomes.append(outcome)
-                end = file.tell()
-            file.truncate(end)
+        file.truncate(end)
 
     def add(self, outcome: Any) -> Any:
         """Append an outcome, and pass it on."""
-        record = pickle.dumps(outcome)
+        record = pickle.dumps((self._count, outcome))
         try:
             with self.path.open("ab") as file:
-                file.write(record)
+                file.write(pickle.dumps(sha256(record).digest() + record))
         except OSError as error:
-            raise OptionError(
-                f"Cannot write the checkpoint {str(self.path)!r}: {error.strerror}."
-            ) from error
+            raise self._failure(error) from error
+        self._count += 1
         return outcome
 
 # %% ../../nbs/00_core/08_checkpoints.ipynb #29fddd57
@@ -163,7 +217,7 @@ LOG_PATHS: ContextVar[Iterator[Path] | None] = ContextVar("log_paths", default=N
 @contextmanager
 def checkpoint(folder: FilePath) -> Iterator[None]:
     """In this block, bootstraps, multiple starts and `replicate` save as they go, and resume."""
-    home = Path(folder).expanduser().resolve()
+    home = as_path(folder).resolve()
     try:
         home.mkdir(parents=True, exist_ok=True)
     except OSError as error:

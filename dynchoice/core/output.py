@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FilePath', 'replacing', 'check_writable', 'deliver', 'deliver_csv']
+__all__ = ['FilePath', 'as_path', 'replacing', 'check_writable', 'deliver', 'deliver_csv']
 
 # %% ../../nbs/00_core/07_output.ipynb #6fac2128
 import csv
@@ -26,14 +26,23 @@ from .errors import OptionError
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
+def as_path(path: FilePath) -> Path:
+    """A path, with a leading ~ as the home folder."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise OptionError(f"Expected the name of a file, not {path!r:.60}.")
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def _draft(path: FilePath) -> Iterator[tuple[BinaryIO, Path, Path]]:
     """An open draft, its path, and the path that it is for. It is removed at the end."""
     draft = None
     try:
-        target = Path(path).expanduser().resolve()
-        old = target.stat() if target.exists() else None
-        if old is not None and not stat.S_ISREG(old.st_mode):
+        target = Path(os.path.realpath(as_path(path)))
+        old = None
+        with suppress(FileNotFoundError):
+            old = target.stat()
+        if str(path).endswith(("/", os.sep)) or (old and not stat.S_ISREG(old.st_mode)):
             raise OptionError(f"Cannot write {str(path)!r}: it is not an ordinary file.")
         if old is not None and not os.access(target, os.W_OK):
             raise OptionError(f"Cannot write {str(path)!r}: it is read-only.")

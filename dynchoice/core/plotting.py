@@ -12,7 +12,8 @@ __all__ = ['MOST_ROWS', 'MOST_SERIES', 'series_style', 'plain', 'with_fonts', 's
 # %% ../../nbs/00_core/12_plotting.ipynb #2d923ad5
 import io
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -137,19 +138,29 @@ def plot_intervals(
 
 # %% ../../nbs/00_core/12_plotting.ipynb #9a7c574c
 _DRAWING = threading.Lock()
+_NOT_STYLE = ("backend", "interactive", "toolbar", "webagg", "_")
+
+
+@contextmanager
+def _page_settings() -> Iterator[None]:
+    import matplotlib as mpl
+
+    wanted = {k: v for k, v in dict.items(mpl.rcParamsDefault) if not k.startswith(_NOT_STYLE)}
+    wanted |= {"svg.hashsalt": "dynchoice", "svg.fonttype": "none"}
+    with _DRAWING:
+        own = {k: mpl.rcParams[k] for k, value in wanted.items() if mpl.rcParams[k] != value}
+        mpl.rcParams.update({k: wanted[k] for k in own})
+        try:
+            yield
+        finally:  # whatever another thread has set meanwhile stays
+            mpl.rcParams.update({k: v for k, v in own.items() if mpl.rcParams[k] == wanted[k]})
 
 
 def as_svg(plot: Callable[[Axes], Any]) -> str:
     """What a function draws on some axes, as an SVG image. The same data give the same text."""
-    import matplotlib.style
     from matplotlib.figure import Figure
 
-    settings = {"svg.hashsalt": "dynchoice", "svg.fonttype": "none"}
-    with (
-        _DRAWING,
-        matplotlib.style.context(["default", settings]),
-        ignoring("Glyph |Matplotlib cu"),
-    ):
+    with _page_settings(), ignoring("Glyph |Matplotlib currently"):
         figure, buffer = Figure(figsize=(6.8, 3.4), layout="constrained"), io.StringIO()
         plot(figure.subplots())
         undated = dict.fromkeys(("Date", "Creator", "Type", "Format"))

@@ -50,6 +50,7 @@ class Result(Summarised):
     n_households: int | None = None  # households that they come from
     facts: Mapping[str, Any] = field(default_factory=dict)  # further lines of the summary
     notes: tuple[str, ...] = ()
+    _effective: pd.Series | None = None  # of a fit that was saved without its data
 
     def __post_init__(self) -> None:
         for caution in self._dominance():
@@ -65,6 +66,8 @@ class Result(Summarised):
             By parameter. With similar households it is about a third of their number. It is NaN
             if the fit's errors are not built from households.
         """
+        if self._effective is not None:
+            return self._effective.copy()
         names, influence = self.estimate.names, self.estimate.influence
         if influence is None or self.estimate.cov_type == "hessian":
             return pd.Series(np.nan, names, name="effective_households")
@@ -191,11 +194,12 @@ class Result(Summarised):
         )
 
     def _without_influence(self) -> Self:
-        """With what households' influence says as plain facts and notes."""
-        facts = {"Effective households": self._effective_fact(), **self.facts}
-        estimate = replace(self.estimate, influence=None)
+        """Without each household's influence, but with what follows from it."""
         return replace(
-            self, estimate=estimate, facts=facts, notes=(*self.notes, *self._dominance())
+            self,
+            estimate=replace(self.estimate, influence=None),
+            notes=(*self.notes, *self._dominance()),
+            _effective=self.effective_households,
         )
 
     def _without_data(self, levels: Sequence[float] = ()) -> Result:

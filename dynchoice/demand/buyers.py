@@ -35,6 +35,7 @@ class Buyers(ABC):
     surplus_has_level: bool  # whether no purchase is worth zero
     loyal: bool = True  # False in the world without loyalty
     kink: int | None = None  # an entry of theta below whose zero nobody is loyal
+    notes: tuple[str, ...] = ()  # that hold for every effect
     timing_note: str = ""  # says why no purchase can be brought forward
 
     @property

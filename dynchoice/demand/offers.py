@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['check_attribute', 'movable', 'changed_panel', 'column_changes', 'Offers', 'lay_out_offers', 'Sampled',
-           'sample_households']
+           'sample_households', 'selection_notes']
 
 # %% ../../nbs/04_demand/04_offers.ipynb #5a2fa603
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import OptionError, TooLargeError, listed
+from ..core.errors import OptionError, TooLargeError, counted, listed
 from ..data.panel import Panel
 from .changes import Change, changed_attribute
 from .uncertainty import GROUPS, Batch
@@ -30,8 +30,10 @@ def check_attribute(panel: Panel, used: Sequence[str], attribute: str) -> None:
     numeric = [name for name in panel.attributes if panel.columns[name].dtype != object]
     usable = [name for name in dict.fromkeys(used) if name in numeric]
     if attribute not in usable:
+        absent = "" if attribute in panel.columns else " It is not a column of the panel."
         raise OptionError(
             f"{attribute!r} is not among the model's attributes: {listed(usable) or 'none'}."
+            f"{absent}"
         )
 
 
@@ -96,6 +98,8 @@ def lay_out_offers(fitted: Fitted, changes: Sequence[Change]) -> Offers:
             continue
         values, seen = movable(fitted, attribute)
         rise = change.rise(values) * seen
+        if attribute in fitted.mixing.inputs and (values + rise < 0).any():
+            raise OptionError(f"{attribute!r} counts advertisements, so it cannot be negative.")
         brands[c, : len(own)] = own
         rises[c, :, : len(own)] = rise[design.rows][:, own]
         dx = column_changes(index, attribute, rise)[:, own]
@@ -126,3 +130,15 @@ def sample_households(index: Index, batch: Batch) -> Sampled:
         turn = batch.number * batch.shoppers + np.arange(batch.shoppers)
         return Sampled(order.take(turn, mode="wrap"), group, n_groups)
     return Sampled(np.repeat(order, max(round(batch.shoppers / len(order)), 1)), group, n_groups)
+
+# %% ../../nbs/04_demand/04_offers.ipynb #30200c33
+def selection_notes(panel: Panel, rows: Ints) -> tuple[str, ...]:
+    """A note, if demand leaves out the occasions up to each first purchase."""
+    if panel.outside is None or (panel.last_brand[rows] < 0).any():
+        return ()
+    never = panel.n_households - len(np.unique(panel.household[rows]))
+    return (
+        "Demand is that of households after their first purchase, so the whole panel buys less "
+        f"often. It leaves out {np.mean(panel.last_brand < 0):.0%} of the rows, and "
+        f"{counted(never, 'household')} altogether.",
+    )

@@ -21,8 +21,8 @@ from ..core.covariance import clustered_covariance
 from ..data.design import plain_slope
 from ..data.occasions import last_purchase
 from ..demand.changes import Change
-from ..demand.offers import changed_panel, check_attribute
-from ..demand.planners import Planners, Preferences, Purchases, Segment
+from ..demand.offers import changed_panel, check_attribute, selection_notes
+from ..demand.planners import Planners, Preferences, Purchases, Segment, by_group
 from ..demand.uncertainty import Estimates, square_root, with_directions
 from ..dynamics.bellman import check_discount
 from .groups import Group
@@ -85,6 +85,10 @@ class GroupedPlanners(Planners):
             names=groups[0].estimate.names * len(groups),
             has_loyalty=True,
             surplus_has_level=panel.outside is not None,
+            notes=(
+                *selection_notes(panel, trips.design.rows),
+                "The price process, and any sorting into groups, are taken as known.",
+            ),
             law=trips.law,
             regime=prices.state,
             segments=tuple(
@@ -107,7 +111,10 @@ class GroupedPlanners(Planners):
         for group, phi in zip(self.groups, self._phis(theta), strict=True):
             phi[k] *= self.loyal
             check_discount(phi[-1])
-            weight, utility = np.array([group.weights @ trips_each]), self.trips.tables @ phi[k:-1]
+            weight, utility = (
+                by_group((group.weights * trips_each)[:, None]),
+                self.trips.tables @ phi[k:-1],
+            )
             found.append(Preferences(weight, phi[None, :k], utility[None], phi[k : k + 1], phi[-1]))
         return found
 

@@ -290,6 +290,7 @@ def analyze(
         findings=(*ladder, bounded, planning, habit),
         sections=sections,
         _verdict=verdict,
+        _id_name=panel.names["id"],
         level=level,
         data_warnings=attempt(lambda: warn_if_sorted_by_brand(panel))[1],
     )

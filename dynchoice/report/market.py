@@ -143,13 +143,13 @@ class MarketAnalysis(Report):
     markets: Markets | None  # None if it was saved without its data
     has_price: bool
     notes: tuple[str, ...]
-    _kept: tuple[str, tuple[Section, ...]] | None = None  # then its headline and its sections
+    _kept: tuple[str, tuple[Section, ...]] | None = None  # once saved: its headline and sections
 
     def _for_storage(self, data: bool) -> MarketAnalysis:
-        if data:
-            return self
         kept = self.headline(), tuple(self._sections())
-        return replace(super()._for_storage(data), markets=None, _kept=kept)
+        return replace(
+            super()._for_storage(data), markets=self.markets if data else None, _kept=kept
+        )
 
     def headline(self) -> str:
         """The answer in a few sentences."""
@@ -246,6 +246,7 @@ def analyze_markets(
         markets=markets,
         findings=tuple(findings),
         level=level,
+        _id_name=markets.names["market"],
         has_price=has_price,
         notes=tuple(notes),
     )

@@ -60,6 +60,10 @@ class Report(Summarised):
     findings: tuple[Finding, ...]
     level: float
     data_warnings: tuple[str, ...] = ()
+    _id_name: str = "id"  # the column by which a message may name a household or a market
+
+    def _id_names(self) -> tuple[str, ...]:
+        return (self._id_name,)
 
     def headline(self) -> str:
         """The answer in a few sentences."""

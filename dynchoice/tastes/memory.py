@@ -10,7 +10,7 @@ __all__ = ['RECENCY', 'fading_sum', 'attribute_values', 'recorded_values', 'Memo
 
 # %% ../../nbs/03_tastes/01_memory.ipynb #f3694a91
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,11 @@ class Memory:
     delay: int = 1
     column: str = ""
     means: Floats | float = 0.0
+    above: Floats | float = 0.0  # how far those means are above the ones that were fitted
+
+    def raised(self, rise: Floats) -> Memory:
+        """If its column had always been higher by so much."""
+        return replace(self, means=self.means + rise, above=self.above + rise)
 
     def inputs(self, panel: Panel) -> Floats:
         if self.kind == "loyalty":
@@ -93,7 +98,9 @@ class Memory:
         level, slope = fading_sum(panel, inputs, moves, decay, self.delay)
         if self.kind == "reference":
             level, slope = (1 - decay) * level, (1 - decay) * slope - level
-        return level if self.kind == "stock" else level + self.means, slope
+        if self.kind == "stock":
+            return level + self.above / (1 - decay) if np.any(self.above) else level, slope
+        return level + self.means, slope
 
 # %% ../../nbs/03_tastes/01_memory.ipynb #a855e3c5
 RECENCY = ("since_purchase", "log(since_purchase)")

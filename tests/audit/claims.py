@@ -155,7 +155,11 @@ def score(analysis, true):
 
 
 def truth_of(cell):
-    return true_values(design(cell.design), TRUTHS[cell.truth], cell.mess)
+    values = true_values(design(cell.design), TRUTHS[cell.truth], cell.mess)
+    if cell.design == "short":  # its prices go on after the four purchases that are recorded
+        longer = true_values(design("short, continued"), TRUTHS[cell.truth], cell.mess)
+        return values | {key: v for key, v in longer.items() if key[0] in ("long", "later")}
+    return values
 
 
 def audit_once(cell, run, truth_of=truth_of):

@@ -80,8 +80,9 @@ _MAKERS = {
     "long": lambda: simulated(150, 40, 4, 0.6, {"price": -2.5, "feat": 0.5, "disp": 0.5}),
     "persistent": lambda: simulated(500, 10, 3, 0.9, {"price": -2.5}),
     "short": lambda: simulated(1000, 4, 2, 0.6, {"price": -2.5}),
+    "short, continued": lambda: simulated(1000, 40, 2, 0.6, {"price": -2.5}),
 }
-DESIGNS = tuple(_MAKERS)[:-1]  # these meet every truth
+DESIGNS = tuple(_MAKERS)[:-2]  # these meet every truth
 
 
 @cache

@@ -11,6 +11,7 @@ __all__ = ['FORMAT_VERSION', 'Savable', 'load']
 # %% ../../../nbs/00_core/storage/04_archive.ipynb #e2e2bc41
 import io
 import json
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -20,7 +21,7 @@ import numpy as np
 
 from ... import __version__
 from ..errors import DataError, check_option
-from ..output import FilePath, replacing
+from ..output import FilePath, as_path, replacing
 
 # %% ../../../nbs/00_core/storage/04_archive.ipynb #3be3d6ee
 FORMAT_VERSION = 1
@@ -37,6 +38,10 @@ def _member(name: str) -> zipfile.ZipInfo:
 class Savable:
     """Can be written to a file that `load` opens."""
 
+    def _id_names(self) -> tuple[str, ...]:
+        """The columns by which its messages may name a household or a market."""
+        return ()
+
     def save(self, path: FilePath, *, data: bool = True) -> None:
         """Write this to a file that `dynchoice.load` opens in this and every later version.
 
@@ -51,7 +56,7 @@ class Savable:
         from dynchoice.core.storage.kinds import ObjectPacker
 
         check_option("data", data, [False, True])
-        packer = ObjectPacker(data)
+        packer = ObjectPacker(data, () if data else self._id_names())
         root = packer.pack(self)
         contents = {
             "format": "dynchoice",
@@ -69,6 +74,17 @@ class Savable:
                     np.save(member, array, allow_pickle=False)
 
 # %% ../../../nbs/00_core/storage/04_archive.ipynb #addac11b
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def _too_new(name: str, contents: Any) -> DataError:
+    return DataError(
+        f"{name!r} was saved by dynchoice {contents['package_version']}, in a newer format than "
+        f"version {__version__} can open. Upgrade dynchoice."
+    )
+
+
 def _contents(archive: zipfile.ZipFile, name: str) -> Any:
     if _CONTENTS not in archive.namelist():
         raise DataError(f"{name!r} is a zip file, but not one that dynchoice saved whole.")
@@ -76,10 +92,7 @@ def _contents(archive: zipfile.ZipFile, name: str) -> Any:
     if contents["format"] != "dynchoice":
         raise DataError(f"{name!r} is not a file that dynchoice saved.")
     if contents["format_version"] > FORMAT_VERSION:
-        raise DataError(
-            f"{name!r} was saved by dynchoice {contents['package_version']}, in a newer format "
-            f"than version {__version__} can open. Upgrade dynchoice."
-        )
+        raise _too_new(name, contents)
     return contents
 
 
@@ -92,7 +105,12 @@ def _unpack(archive: zipfile.ZipFile, name: str, allow_code: bool) -> Any:
         if [array.dtype.str, [*array.shape]] != expected:
             raise ValueError(f"array {number} has the wrong shape or type")
         arrays.append(array)
-    found = ObjectUnpacker(arrays, contents["objects"], allow_code).unpack(contents["root"])
+    try:
+        found = ObjectUnpacker(arrays, contents["objects"], allow_code).unpack(contents["root"])
+    except _NONSENSE:
+        if _release(contents["package_version"]) > _release(__version__):
+            raise _too_new(name, contents) from None
+        raise
     if not isinstance(found, Savable):
         raise ValueError("it holds no panel or result")
     return found
@@ -133,7 +151,7 @@ def load(path: FilePath, *, allow_code: bool = False) -> Any:
     check_option("allow_code", allow_code, [False, True])
     name = str(path)
     try:
-        file = Path(path).expanduser().open("rb")
+        file = as_path(path).open("rb")
     except OSError as error:
         raise DataError(f"Cannot read {name!r}: {error.strerror}.") from error
     with file:

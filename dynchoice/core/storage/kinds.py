@@ -10,6 +10,7 @@ __all__ = ['KINDS', 'ObjectPacker', 'ObjectUnpacker']
 
 # %% ../../../nbs/00_core/storage/03_kinds.ipynb #065970ee
 import dataclasses
+import re
 from collections.abc import Sequence
 from functools import cache, partial
 from importlib import import_module
@@ -112,13 +113,24 @@ def _stored_fields(cls: Any) -> Sequence[str]:
     return list(cls._stored_fields)
 
 # %% ../../../nbs/00_core/storage/03_kinds.ipynb #293a946a
+_LABEL = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\([^)]*\)|[^,]*)"""  # as a message quotes it
+
+
 class ObjectPacker(Packer):
     """Packs our objects too."""
 
-    def __init__(self, data: bool) -> None:
+    def __init__(self, data: bool, id_names: Sequence[str] = ()) -> None:
         super().__init__()
+        self._ids = [
+            re.compile(rf"(?<=see | at ){re.escape(name)} {_LABEL}(?=, )") for name in id_names
+        ]
         self.data, self.objects = data, list[dict[str, Any]]()
         self._numbers: dict[int, tuple[int, Any]] = {}  # keeps each alive, so that its id lasts
+
+    def pack(self, value: Any) -> Any:
+        for pattern in self._ids if isinstance(value, str) else ():
+            value = pattern.sub("(label left out)", value)
+        return super().pack(value)
 
     def _kind(self, defined: Any) -> str:
         place = f"{defined.__module__}:{getattr(defined, '__qualname__', '')}"

@@ -12,6 +12,7 @@ __all__ = ['Packer', 'Unpacker']
 import datetime
 import decimal
 import math
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -57,6 +58,8 @@ def _pack_scalar(value: Any) -> dict[str, Any] | None:
             return {"type": type(value).__name__, "value": value.isoformat()}
         case decimal.Decimal():
             return {"type": "decimal", "value": str(value)}
+        case uuid.UUID():
+            return {"type": "uuid", "value": str(value)}
         case bytes():
             return {"type": "bytes", "value": value.hex()}
     return None
@@ -85,6 +88,7 @@ _SCALARS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "date": lambda record: datetime.date.fromisoformat(record["value"]),
     "time": lambda record: datetime.time.fromisoformat(record["value"]),
     "decimal": lambda record: decimal.Decimal(record["value"]),
+    "uuid": lambda record: uuid.UUID(record["value"]),
     "bytes": lambda record: bytes.fromhex(record["value"]),
 }
 
@@ -127,7 +131,9 @@ class Packer:
 
     def pack_other(self, value: Any) -> Any:
         """Anything that is not a plain value."""
-        raise OptionError(f"A {type(value).__name__} cannot be saved: {value!r:.60}.")
+        raise OptionError(
+            f"A {type(value).__name__} cannot be saved: {value!r:.60}. Use text or numbers."
+        )
 
     def _parts(self, value: Any) -> tuple[str, dict[str, Any]] | None:
         match value:

@@ -27,18 +27,23 @@ from ...core.results import Result
 from ...data.design import plain_slope
 from ...demand.changes import Change
 from ...demand.demand import Demand, Horizon, make_demand
-from ...demand.planners import Planners, Preferences, Segment, moved_columns
+from ...demand.offers import selection_notes
+from ...demand.planners import Planners, Preferences, Segment, by_group, moved_columns
 from ...demand.uncertainty import square_root, with_directions
 from ...dynamics.prices import balanced
 from .types import Types, build_types, mixture_terms
 from ..sample import Sample
 
 # %% ../../../nbs/05_fixed_effects/effects/03_counterfactuals.ipynb #f97df16c
+def _memberships(types: Types, phi: Floats) -> Floats:
+    """Each household's weight, spread over the types by its first brand."""
+    weights = types.sample.panel.weights * (np.diff(types.offsets) > 0)
+    return np.asarray(weights[:, None] * np.exp(types.split(phi)[2]) / weights.sum())
+
+
 def type_shares(types: Types, phi: Floats) -> Floats:
     """The share of households of each type."""
-    weights = types.sample.panel.weights * (np.diff(types.offsets) > 0)
-    shares: Floats = weights @ np.exp(types.split(phi)[2]) / weights.sum()
-    return shares
+    return np.asarray(_memberships(types, phi).sum(axis=0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,6 +66,10 @@ class TypePlanners(Planners):
             names=sample.names,
             has_loyalty=any(not name.startswith("depletion[") for name in sample.law.names),
             surplus_has_level=False,  # waiting has the utility of the brand in stock
+            notes=(
+                *selection_notes(panel, sample.rows),
+                "The price process and the discount factor are taken as known.",
+            ),
             law=sample.law,
             regime=types.regime,
             segments=(Segment(weights, frequency, balanced(process.transition, frequency)),),
@@ -76,7 +85,7 @@ class TypePlanners(Planners):
         is_common = [self.law.names[k] for k in habits] == ["loyalty"]
         return [
             Preferences(
-                weights=type_shares(self.types, theta),
+                weights=by_group(_memberships(self.types, theta)),
                 slopes=np.tile(slopes, (len(own), 1)),
                 utility=np.einsum("syk,ck->csy", self.types.tables, own),
                 loyalty=own[:, habits[0]] if is_common else None,
