@@ -31,6 +31,7 @@ website:
       - { section: "Source: forward-looking choice", contents: "07_forward/**" }
       - { section: "Source: random effects", contents: "08_random_effects/**" }
       - { section: "Source: market shares", contents: "09_market/**" }
+      - { section: "Source: pricing", contents: "10_pricing/**" }
       - { section: "Source: report", contents: "11_report/**" }
 
 format:

@@ -50,6 +50,7 @@ _PUBLIC = {
     "market.dynamics": ["ShareDynamics", "simulate_markets"],
     "market.habit_logit": ["HabitLogit"],
     "market.study": ["habit_study"],
+    "pricing.pricing": ["Pricing"],
     "random_effects.probits.ghk": ["ghk"],
     "random_effects.logits.latent_class": ["LatentClassLogit"],
     "random_effects.logits.learning": ["LearningLogit"],
@@ -102,6 +103,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .market.habit_logit import HabitLogit as HabitLogit
     from .market.study import habit_study as habit_study
     from .random_effects.probits.ghk import ghk as ghk
+    from .pricing.pricing import Pricing as Pricing
     from .random_effects.logits.latent_class import LatentClassLogit as LatentClassLogit
     from .random_effects.logits.learning import LearningLogit as LearningLogit
     from .random_effects.logits.logit import Logit as Logit

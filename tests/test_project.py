@@ -25,7 +25,8 @@ SHARED = ["core", "data", "dynamics", "tastes", "demand"]
 MAY_IMPORT = {layer: set(SHARED[:k]) for k, layer in enumerate(SHARED)}
 FAMILIES = ["fixed_effects", "bounds", "forward", "random_effects", "market"]
 MAY_IMPORT |= dict.fromkeys(FAMILIES, frozenset(SHARED))
-MAY_IMPORT |= dict.fromkeys(["report", "cli"], frozenset([*SHARED, *FAMILIES, "report"]))
+MAY_IMPORT |= dict.fromkeys(["report", "cli"], frozenset([*SHARED, *FAMILIES, "pricing", "report"]))
+MAY_IMPORT["pricing"] = {"core", "demand"}
 
 
 @pytest.mark.parametrize("notebook", notebooks(), ids=lambda p: p.relative_to(NBS).as_posix())

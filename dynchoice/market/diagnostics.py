@@ -24,6 +24,8 @@ from ..core.errors import IdentificationError, OptionError, check_count, check_l
 from ..core.inference import TestResult
 from ..core.plotting import series_style, styled_axes
 from ..data.markets import Markets
+from ..demand.demand import Demand, make_demand
+from .consumers import market_consumers
 from .dynamics import OUTSIDE, ShareDynamics, with_utilities
 from .effects import PriceEffects
 from dynchoice.market.equations import (
@@ -147,6 +149,24 @@ class HabitResult(PriceEffects):
         labels = [OUTSIDE, *(self.markets.products[j] for j in products)]
         habit = pd.Series(self._demand(self.estimate.values, products).habit, labels)
         return ShareDynamics.from_shares(pd.Series(period.shares, labels), habit)
+
+    def demand(self, market: Any = None, *, std_errors: bool = True) -> Demand:
+        """The demand of the fit's consumers, for effects and for setting prices.
+
+        Parameters
+        ----------
+        market : label, optional
+            The market whose mean shares and prices are used. By default, the mean of all.
+        std_errors : bool
+            False leaves out the error of the estimates.
+
+        Returns
+        -------
+        Demand
+        """
+        return make_demand(
+            market_consumers(self.specification, self.estimate, self.price, market), std_errors
+        )
 
     def simulate(self, seed: int = 0) -> Markets:
         """New shares from the fit, with its shocks drawn again with replacement."""

@@ -14,7 +14,6 @@ import json
 import re
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
