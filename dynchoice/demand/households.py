@@ -160,7 +160,12 @@ class Households(Buyers):
     """The households of a panel, with the tastes of a fitted model."""
 
     fitted: Fitted
-    settled: bool = False  # at prices that were never observed, no record is evidence of the state
+    origin: Fitted | None = None  # the fit on the observed offers, if these are others
+
+    @property
+    def settled(self) -> bool:
+        """At prices that were never observed, no record is evidence of the state."""
+        return self.origin is not None
 
     @staticmethod
     def of(fitted: Fitted, directions: Floats) -> Households:
@@ -247,7 +252,8 @@ class Households(Buyers):
         )
         model = replace(self.fitted.model, index=replace(index, memories=memories))
         moved = changed_panel(index.design.panel, change.attribute, rise)
-        return replace(self, fitted=replace(self.fitted, model=model).on(moved), settled=True)
+        fitted = replace(self.fitted, model=model).on(moved)
+        return replace(self, fitted=fitted, origin=self.origin or self.fitted)
 
     def follow(self, plans: Sequence[PricePlan], periods: int, money: str = "") -> Totals:
         usual = Change.none(len(self.alternatives))
@@ -299,7 +305,10 @@ class Households(Buyers):
                 "Setting prices needs a logit that remembers only the last brand: no smoothed "
                 "loyalty, probit, AR(1) shocks, learning, since_purchase or memory of the price."
             )
-        return household_types(replace(self.fitted, theta=theta), price, self.loyal, count, seed)
+        found = household_types(replace(self.fitted, theta=theta), price, self.loyal, count, seed)
+        if self.origin is None:
+            return found
+        return found.within(household_types(self.origin, price, self.loyal, 16, seed).seen)
 
     def _counts(self, loyal: bool) -> Totals:
         self.need_loyalty()

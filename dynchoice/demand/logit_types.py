@@ -41,6 +41,12 @@ class LogitTypes:
         """With loyalty multiplied."""
         return replace(self, loyalty=factor * self.loyalty)
 
+    def within(self, seen: Floats | None) -> LogitTypes:
+        """With the same usual prices, and the range of the prices that were really seen."""
+        if seen is None or self.seen is None:
+            return self
+        return replace(self, seen=np.vstack([self.seen[0], seen[1:]]))
+
     @cached_property
     def moves(self) -> Floats:
         """States by alternatives by next states, as zeros and ones."""

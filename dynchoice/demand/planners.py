@@ -338,7 +338,7 @@ class Planners(Buyers):
             in_logs=False,
             seen=prices_seen(x[:, self.brands, k], weights),
         )
-        return merged(found)
+        return merged(found).within(prices_seen(self.offers(())[0][:, self.brands, k], weights))
 
     def _counts(self, which: int) -> Totals:
         self.need_loyalty()

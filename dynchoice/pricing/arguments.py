@@ -56,17 +56,20 @@ def read_owners(
     """Each brand's owner as a number, and the owners' labels."""
     labels = [buyers.alternatives[j] for j in buyers.brands] if usual is None else list(usual)
     named = _named(buyers, {} if owners is None else owners, "owners")
-    for place, label in enumerate(labels):
-        if (
-            usual is None
-            and place not in named
-            and not isinstance(label, str)
-            and label in named.values()
-        ):
-            raise OptionError(
-                f"{quoted(label)} is both an owner and a brand. Name that brand's owner too."
-            )
+    if not all(pd.api.types.is_scalar(label) and pd.notna(label) for label in named.values()):
+        raise OptionError("An owner must be one label, not blank. Leave out an independent brand.")
+    brands = [buyers.alternatives[j] for j in buyers.brands]
     labels = [named.get(place, label) for place, label in enumerate(labels)]
+    for place, brand in enumerate(brands):
+        if brand not in named.values() or brand in (usual or ()):
+            continue
+        # Numbered firms may well share their numbers with numbered brands.
+        numbered = usual is None and not isinstance(brand, str)
+        if (place not in named) if numbered else (labels[place] != brand):
+            raise OptionError(
+                f"{quoted(brand)} is both an owner and a brand. Name that brand's owner "
+                + ("too." if numbered else f"instead, which is {quoted(labels[place])}.")
+            )
     firms = list(dict.fromkeys(labels))
     return np.array([firms.index(label) for label in labels]), firms
 
@@ -86,7 +89,7 @@ def price_cautions(types: LogitTypes, prices: Floats, brands: pd.Index) -> list[
     sales = np.array([types.step(each, types.steady(each))[0] for each in trials])
     if (inelastic := np.diag(sales[1:] / sales[0] - 1) > -1e-4).any():
         cautions.append(
-            f"Demand for {listed(brands[inelastic])} is inelastic at the observed prices, which no "
+            f"Demand for {listed(brands[inelastic])} is inelastic at the usual prices, which no "
             "seller with a positive cost would choose. The price coefficient may be understated."
         )
     return cautions

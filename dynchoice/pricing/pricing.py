@@ -101,12 +101,15 @@ def _scenario_table(
     scenarios: Sequence[tuple[Mapping[str, Any], Rule]],
     beliefs: Sequence[LogitTypes | None],
     firm: int,
+    has_level: bool,
     game: Game,
 ) -> Floats:
     rules = [solve_nearby(_changed(game, changes), conduct, near) for changes, near in scenarios]
     mistakes = [mistaken_prices(game, firm, rules[0].prices, belief) for belief in beliefs]
     rows = [_outcomes(MyopicRule(game, prices), lost, firm) for prices, lost in mistakes]
-    return np.vstack([*map(_outcomes, rules), *rows])
+    table = np.vstack([*map(_outcomes, rules), *rows])
+    table[:, 3] -= 0 if has_level else table[0, 3]
+    return table
 
 # %% ../../nbs/10_pricing/13_pricing.ipynb #caa4de01
 class Pricing:
@@ -179,14 +182,12 @@ class Pricing:
         if costs is not None and margin is not None:
             raise OptionError("Give either costs or margin, not both.")
         if costs is not None:
-            self._game = replace(self._game, costs=by_brand(self._buyers, costs, "costs"))
+            self._game = replace(self._game, costs=self._costs(costs))
         if margin is not None:
             shares = by_brand(self._buyers, margin, "margin")
             if not ((shares > 0) & (shares <= 1)).all():
                 raise OptionError(f"margin is a share of the price, such as 0.3, not {margin!r}.")
             self._game = replace(self._game, costs=(1 - shares) * self._observed(None, "margin"))
-        if (self._game.costs < 0).any():
-            raise OptionError("A cost cannot be negative.")
 
     def __repr__(self) -> str:
         return f"Pricing of {listed(self._brands, 12)}, discounted by {self._game.discount:g}"
@@ -217,8 +218,14 @@ class Pricing:
     def _position(self, brand: Any, role: str) -> int:
         return int(np.searchsorted(self._buyers.brands, brand_position(self._buyers, brand, role)))
 
-    def _at(self, compute: Callable[[Game], Floats], theta: Floats) -> Floats:
-        return compute(replace(self._game, types=self._buyers.logit_types(theta, *self._drawn)))
+    def _at(self, compute: Callable[[Game], Floats], theta: Floats, seed: int) -> Floats:
+        types = self._buyers.logit_types(theta, *self._drawn[:2], seed)
+        return compute(replace(self._game, types=types))
+
+    def _costs(self, given: ByBrand | float, usual: Floats | None = None) -> Floats:
+        if ((costs := by_brand(self._buyers, given, "costs", usual)) < 0).any():
+            raise OptionError("A cost cannot be negative.")
+        return costs
 
     def _parts(
         self, compute: Callable[[Game], Floats], *notes: str, **facts: Any
@@ -271,6 +278,7 @@ class Pricing:
         best, *others = solutions = find_equilibria(game := self._with_costs(), conduct, method)
         prices, cautions = best.rule.prices, self._cautions(best.rule.prices, doubts(solutions))
         surplus = game.types.surplus(prices, game.types.steady(prices))
+        surplus = surplus if self._buyers.surplus_has_level else np.nan
         facts = {
             "Method": best.method,
             "Consumer_surplus": surplus,
@@ -286,7 +294,7 @@ class Pricing:
             others=tuple(
                 pd.Series(each.rule.prices, self._brands, name="price") for each in others
             ),
-            _rule=best.rule,
+            _solution=best,
             _alternatives=self._demand.alternatives,
             **self._parts(partial(_equilibrium_table, conduct, best.rule), *cautions, **facts),
         )
@@ -326,12 +334,10 @@ class Pricing:
             doubted.append(
                 "At these costs the best equilibrium has other prices than the observed ones."
             )
-        for doubt in doubted:
-            warn(doubt, ConvergenceWarning)
         return PricingTable(
             title=f"Costs implied by {conduct} prices",
             _table=table,
-            **self._parts(compute, *doubted),
+            **self._parts(compute, *self._cautions(observed, doubted)),
         )
 
     def _belief(self, belief: Any) -> LogitTypes | None:
@@ -373,6 +379,7 @@ class Pricing:
         -------
         PricingTable
             By scenario and brand. Consumer surplus is the market's, and profit lost the seller's.
+            If no choice is worth zero, the surplus is given as a change from the baseline.
         """
         check_option("conduct", conduct, CONDUCTS)
         game, changes = self._with_costs(), dict[str, dict[str, Any]]({"baseline": {}})
@@ -382,29 +389,37 @@ class Pricing:
             self._buyers.need_loyalty()
             changes[f"loyalty times {factor:g}" if factor else "no loyalty"] = {"loyalty": factor}
         if costs is not None:
-            changes["new costs"] = {"costs": by_brand(self._buyers, costs, "costs", game.costs)}
+            changes["new costs"] = {"costs": self._costs(costs, game.costs)}
         if owners is not None:
             usual = [self._firms[f] for f in game.owner]
             changes["new owners"] = {"owner": read_owners(self._buyers, owners, usual)[0]}
+        if not isinstance(beliefs, Mapping | None):
+            raise OptionError("beliefs must be named, as in {'myopic': 'myopic'}.")
         if (seller is None) != (not beliefs):
             raise OptionError("Give beliefs together with the seller who holds them.")
         believed, firm = (
             [*map(self._belief, (beliefs or {}).values())],
             self._firm(seller) if beliefs else -1,
         )
-        scenarios, notes = [], []
+        scenarios, notes, has_level = [], [], self._buyers.surplus_has_level
         for name, change in changes.items():
             solutions = find_equilibria(_changed(game, change), conduct)
             scenarios.append((change, solutions[0].rule))
             notes += self._cautions(
                 solutions[0].rule.prices, [f"{name.capitalize()}: {d}" for d in doubts(solutions)]
             )
-        compute = partial(_scenario_table, conduct, scenarios, believed, firm)
+        compute = partial(_scenario_table, conduct, scenarios, believed, firm, has_level)
         names = [*changes, *(f"{seller} prices as {name}" for name in beliefs or ())]
+        surplus = "consumer_surplus" if has_level else "surplus_change"
         rows = pd.MultiIndex.from_product([names, self._brands], names=["scenario", "brand"])
         table = pd.DataFrame(
-            compute(game), rows, ["price", "share", "profit", "consumer_surplus", "profit_lost"]
+            compute(game), rows, ["price", "share", "profit", surplus, "profit_lost"]
         )
+        if beliefs:
+            notes.append(
+                "Profit lost is against the seller's best constant prices, and counts the way to "
+                "the new steady state. Intervals hold the beliefs fixed."
+            )
         if any("loyalty" in change for change in changes.values()):
             notes.append(
                 "Loyalty is utility, so changing it changes surplus even at the same prices."
@@ -452,8 +467,8 @@ class Pricing:
         calendar = np.array(
             [change.factor[brands] * usual + change.add[brands] for change in changes]
         )
-        if self._game.types.in_logs and (calendar <= 0).any():
-            raise OptionError("The price enters in logs, so it must be above zero.")
+        if (calendar < 0).any() or (self._game.types.in_logs and (calendar == 0).any()):
+            raise OptionError("A price cannot be negative, nor zero if it enters in logs.")
         return self._calendar("The profit of a calendar", usual, calendar)
 
     def break_even(self, brand: Any, *, regular: ByBrand | None = None) -> PricingTable:
@@ -471,15 +486,16 @@ class Pricing:
         PricingTable
             Depths as shares of the price, with and without carry-over. Zero means that no cut pays.
         """
-        compute = partial(
-            _depths, self._observed(regular, "regular"), self._position(brand, "brand")
-        )
+        usual = self._observed(regular, "regular")
+        compute = partial(_depths, usual, self._position(brand, "brand"))
         rows = pd.Index(["with carry-over", "on the day alone"], name="profit")
         table = pd.DataFrame(
             compute(self._with_costs()), rows, ["break_even_depth", "best_depth", "best_gain"]
         )
         return PricingTable(
-            title=f"The depth of a deal on {brand}", _table=table, **self._parts(compute)
+            title=f"The depth of a deal on {brand}",
+            _table=table,
+            **self._parts(compute, *self._cautions(usual)),
         )
 
     def best_calendar(
@@ -523,6 +539,8 @@ class Pricing:
         floor = by_brand(self._buyers, lowest, "lowest", usual)
         if ((floor > usual) | (floor <= 0))[game.owner == firm].any():
             raise OptionError("lowest must be above zero, and no higher than the regular price.")
+        if not (floor < usual)[game.owner == firm].any():
+            raise OptionError(f"lowest allows no cut on any brand of {seller!r}.")
         calendar, tried_all = best_calendar(RegularPrices(game, usual), firm, periods, deals, floor)
         notes = (
             []

@@ -84,9 +84,9 @@ def _best_prices(
 
     regular = np.broadcast_to(market.prices, deals.shape)
     room = (regular - lowest)[deals]
-    scale = abs(
-        np.einsum("c,cs,cs", market.game.types.weights, market.state, market.values[firm])
-    ) * (1 - market.game.discount)
+    scale = market.game.owns[firm] @ (
+        market.prices * market.game.types.step(market.prices, market.state)[0]
+    )
 
     def calendar(depths: Floats) -> Floats:
         prices = regular.copy()

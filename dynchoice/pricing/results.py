@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['PricingTable', 'Calendar', 'Equilibrium']
 
 # %% ../../nbs/10_pricing/10_results.ipynb #b11f04f5
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -39,19 +40,19 @@ from dynchoice.core.plotting import (
 from ..core.resampling import replicate
 from ..core.summary import Summarised, Summary
 from ..demand.uncertainty import Estimates
-from .rules import Rule
+from .search import Solution, path_from
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/10_pricing/10_results.ipynb #2d86d652
 def _one_draw(
-    recompute: Callable[[Floats], Floats], estimates: Estimates, rng: np.random.Generator
+    recompute: Callable[[Floats, int], Floats], estimates: Estimates, rng: np.random.Generator
 ) -> Floats | None:
     theta = estimates.theta + rng.standard_normal(len(estimates.directions)) @ estimates.directions
     try:
         with collecting():
-            return recompute(theta)
+            return recompute(theta, int(rng.integers(2**31)))
     except IdentificationError:
         return None
 
@@ -65,7 +66,7 @@ class PricingTable(Summarised):
     facts: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     _estimates: Estimates
-    _recompute: Callable[[Floats], Floats]  # the table's numbers, at other parameters of demand
+    _recompute: Callable[[Floats, int], Floats]  # the table, at other parameters and types
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers."""
@@ -87,7 +88,7 @@ class PricingTable(Summarised):
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> pd.DataFrame:
-        """Intervals for every number, from the uncertainty of the demand estimates.
+        """Intervals for every number, from the errors of the demand estimates and drawn types.
 
         Parameters
         ----------
@@ -173,7 +174,8 @@ class Equilibrium(PricingTable):
     Attributes
     ----------
     consumer_surplus : float
-        For one household and period. It is NaN if the price enters in logs or differs by brand.
+        For one household and period. It is NaN if the price enters in logs, if its coefficient
+        differs by brand, or if no choice is worth zero.
     deviation_gain : float
         The most that a firm was found to gain by deviating, over its profit in one period.
     largest_root : float
@@ -186,7 +188,7 @@ class Equilibrium(PricingTable):
     deviation_gain: float
     largest_root: float
     others: tuple[pd.Series, ...]
-    _rule: Rule
+    _solution: Solution
     _alternatives: tuple[Any, ...]
 
     @property
@@ -217,12 +219,12 @@ class Equilibrium(PricingTable):
     @property
     def stable(self) -> bool:
         """Whether prices and shares return to the steady state after a small disturbance."""
-        return self.largest_root < 1
+        return self._solution.stable
 
     def _state(self, state: Any) -> Floats:
-        types = self._rule.game.types
+        types = self._solution.rule.game.types
         if state is None:
-            return types.steady(self._rule.prices)
+            return types.steady(self._solution.rule.prices)
         lasts, first = np.unique(types.last, return_index=True)
         labels, shares = [self._alternatives[j] for j in lasts], np.zeros(len(types.last))
         for label, share in state.items() if hasattr(state, "items") else [(state, 1.0)]:
@@ -230,7 +232,9 @@ class Equilibrium(PricingTable):
                 raise OptionError(
                     f"The state names {label!r}, which is not among {listed(labels, 20)}."
                 )
-            shares[first[labels.index(label)]] = share
+            shares[first[labels.index(label)]] = (
+                share if isinstance(share, numbers.Real) else np.nan
+            )
         if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):
             raise OptionError(f"The state's shares of {listed(labels, 20)} must add up to 1.")
         return np.tile(shares, (len(types.weights), 1))
@@ -242,13 +246,13 @@ class Equilibrium(PricingTable):
         ----------
         state : label or mapping, optional
             The brand that everybody bought last, or each brand's share of the last purchases. By
-            default, the steady state. An expansion is less accurate far from that.
+            default, the steady state. Far from that an expansion is approximate, and warns.
 
         Returns
         -------
         pandas.Series
         """
-        return pd.Series(self._rule(self._state(state)), self._table.index, name="price")
+        return pd.Series(self.path(state, 1)["price"].iloc[0], name="price")
 
     def path(self, state: Any = None, periods: int = 20) -> pd.DataFrame:
         """Prices and shares in each period from a state, which is given as in `rule`.
@@ -260,9 +264,15 @@ class Equilibrium(PricingTable):
         """
         check_repeats("periods", periods)
         x, sales = self._state(state), []
-        prices = self._rule.path(x, periods)
+        prices, held = path_from(self._solution, x, periods)
+        if held:
+            warn(
+                "This state is too far from the steady one for the expansion. The prices are "
+                "approximate, as they keep the rivals' reactions at their usual strength.",
+                ConvergenceWarning,
+            )
         for now in prices:
-            sold, x = self._rule.game.types.step(now, x)
+            sold, x = self._solution.rule.game.types.step(now, x)
             sales.append(sold)
         parts = {"price": prices, "share": sales}
         tables = {

@@ -60,11 +60,11 @@ class MyopicRule(Rule):
 
 # %% ../../nbs/10_pricing/02_rules.ipynb #87aa2259
 def along_path(
-    game: Game, path: Floats, state: Floats, final: Floats
+    game: Game, path: Floats, state: Floats, final: Floats, extra: Floats | float = 0.0
 ) -> tuple[Floats, Floats, Floats]:
     """Each firm's present value of a path, each period's gaps, and each period's pull.
 
-    `final` is the value of customers after the last period.
+    `final` is the value of customers after the last period, and `extra` adds to it in each.
     """
     responses = [respond(game.types, path[0], state)]
     for prices in path[1:]:
@@ -73,7 +73,7 @@ def along_path(
     for t, response in reversed(list(enumerate(responses))):
         gaps[t] = price_gaps(game, path[t], response, values)
         ahead = np.einsum("csr,fcr->fcs", game.types.transition(response.choices), values)
-        values = rewards(game, path[t], response.choices) + game.discount * ahead
+        values = rewards(game, path[t], response.choices) + extra + game.discount * ahead
     present = np.einsum("c,cs,fcs->f", game.types.weights, state, values)
     return present, gaps, np.array([response.pull for response in responses])
 
@@ -81,6 +81,8 @@ def along_path(
 @dataclass(frozen=True, eq=False)
 class CommitmentRule(Rule):
     """The first prices of the paths to which firms commit."""
+
+    held: Floats | None = None  # a Markov rule's K, whose worth stays as in the steady state
 
     def __call__(self, state: Floats) -> Floats:
         flat = state.reshape(-1, *state.shape[-2:])
@@ -91,10 +93,13 @@ class CommitmentRule(Rule):
         steady, later, horizon = types.steady(self.prices), state, periods + 5
         while types.weights @ np.abs(later - steady).sum(axis=1) > 1e-6 and horizon < periods + 150:
             later, horizon = types.step(self.prices, later)[1], horizon + 1
-        final = customer_values(game, self.prices, respond(types, self.prices, steady))
+        response = respond(types, self.prices, steady)
+        final = customer_values(game, self.prices, response, self.held)
+        ahead = np.einsum("csr,fcr->fcs", types.transition(response.choices), final)
+        extra = final - rewards(game, self.prices, response.choices) - game.discount * ahead
 
         def step(scaled: Floats) -> Floats:
-            return along_path(game, scaled * unit, state, final)[1] / unit
+            return along_path(game, scaled * unit, state, final, extra)[1] / unit
 
         start = np.tile(self.prices / unit, (horizon, 1))
         return np.asarray(unit * fixed_point(step, start, 1e-8)[:periods])

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Method', 'AnyRule', 'TOLERATED_GAIN', 'check_bounded', 'Solution', 'find_equilibria', 'doubts', 'solve_nearby']
+__all__ = ['Method', 'AnyRule', 'TOLERATED_GAIN', 'HOPELESS_GAIN', 'check_bounded', 'Solution', 'find_equilibria', 'doubts',
+           'path_from', 'solve_nearby']
 
 # %% ../../nbs/10_pricing/07_search.ipynb #45b31bcb
 from collections.abc import Callable, Iterable
@@ -27,9 +28,15 @@ from dynchoice.pricing.collocation import (
     global_rule,
 )
 from .conditions import Game
-from .expansion import LocalRule, expand, first_guess, local_rule
+from .expansion import LocalRule, expand, local_rule
 from .rules import CommitmentRule, MyopicRule, Rule
-from .steady import Conduct, NoEquilibriumError, steady_prices, usual_markups
+from dynchoice.pricing.steady import (
+    Conduct,
+    NoEquilibriumError,
+    steady_prices,
+    usual_markups,
+    widest_markups,
+)
 from .verification import deviation_gain, largest_root, trial_states
 
 # %% ../../nbs/10_pricing/07_search.ipynb #d1f42e3c
@@ -71,6 +78,10 @@ class Solution:
     gain: float = np.nan
     error: float = 0.0  # the largest relative change in a price under a rougher approximation
 
+    @property
+    def stable(self) -> bool:
+        return self.root < 1 + 1e-9  # a type that never buys has a root of 1
+
 
 def _distinct(attempts: Iterable[Callable[[], AnyRule]]) -> list[AnyRule]:
     found: list[AnyRule] = []
@@ -88,6 +99,14 @@ def _starts(game: Game) -> list[Floats]:
     return [game.costs + usual_markups(game) * size for size in (1.0, 0.1, 4.0, tilt, 2.7 - tilt)]
 
 
+def _high_starts(game: Game) -> list[Floats]:
+    usual, widest = usual_markups(game), 1.5 * widest_markups(game)
+    if (widest < 4 * usual).all():
+        return []
+    singly = [np.where(owns, widest, usual) for owns in game.owns[:4]]
+    return [game.costs + each for each in (widest, np.sqrt(usual * widest), *singly)]
+
+
 def _gap(rule: Rule, other: Rule) -> float:
     sizes = np.maximum(np.abs(rule.prices), usual_markups(rule.game))
     return float((np.abs(other.prices - rule.prices) / sizes).max())
@@ -99,9 +118,11 @@ def _steady_solutions(game: Game, conduct: Conduct) -> list[Solution]:
         return kind(game, steady_prices(game, conduct, start))
 
     solutions = []
-    for rule in _distinct(partial(solved, start) for start in _starts(game)):
+    for rule in _distinct(partial(solved, start) for start in _starts(game) + _high_starts(game)):
         try:
-            root = expand(game, conduct, rule.prices, curved=False).root
+            root = (
+                expand(game, conduct, rule.prices, curved=False).root if dimensions(game) else 0.0
+            )
         except NoEquilibriumError:  # no path near the steady state leads to it
             root = np.inf
         solutions.append(Solution(rule, "steady-state conditions", root))
@@ -133,7 +154,8 @@ def _local_solutions(game: Game) -> list[Solution]:
     def steady(start: Floats) -> Rule:
         return CommitmentRule(game, steady_prices(game, "commitment", start))
 
-    starts = [rule.prices for rule in _distinct(partial(steady, start) for start in _starts(game))]
+    guesses = _starts(game) + _high_starts(game)
+    starts = [rule.prices for rule in _distinct(partial(steady, start) for start in guesses)]
     starts += _starts(game)[2:] if dimensions(game) <= 24 or not starts else []
     solutions = []
     for rough in _distinct(partial(linear, start) for start in starts):
@@ -145,6 +167,39 @@ def _local_solutions(game: Game) -> list[Solution]:
 
 # %% ../../nbs/10_pricing/07_search.ipynb #05c0333c
 TOLERATED_GAIN = 1e-3
+HOPELESS_GAIN = 0.1
+
+
+def _tested(solutions: list[Solution], conduct: Conduct) -> list[Solution]:
+    return [
+        replace(
+            each,
+            gain=deviation_gain(each.rule, conduct, trial_states(each.rule, conduct), each.root),
+        )
+        for each in solutions
+    ]
+
+
+def _candidates(game: Game, conduct: Conduct, method: Method | None) -> list[Solution]:
+    if conduct != "markov":
+        return _tested(_steady_solutions(game, conduct), conduct)
+    if not dimensions(game) or (method is None and len(game.owns) == 1):
+        return _candidates(game, "commitment", None)
+    if method is not None:
+        return _tested(
+            (_global_solutions if method == "global" else _local_solutions)(game), conduct
+        )
+    small = _global_solutions(game) if dimensions(game) <= MOST_DIMENSIONS else []
+    found = _tested([each for each in small if each.error < 0.02], conduct)
+    if any(each.gain <= TOLERATED_GAIN for each in found):
+        return found
+    return _tested(_local_solutions(game), conduct) or found
+
+
+def _rank(solution: Solution) -> tuple[float, bool, float]:
+    game, prices = solution.rule.game, solution.rule.prices
+    profit = game.profits(prices, game.types.step(prices, game.types.steady(prices))[0]).sum()
+    return max(solution.gain, TOLERATED_GAIN), not solution.stable, -profit
 
 
 def find_equilibria(game: Game, conduct: Conduct, method: Method | None = None) -> list[Solution]:
@@ -155,32 +210,14 @@ def find_equilibria(game: Game, conduct: Conduct, method: Method | None = None) 
             f"method='global' takes a state of up to {MOST_DIMENSIONS} dimensions, and this has "
             f"{dimensions(game):,}."
         )
-    if conduct != "markov":
-        found = _steady_solutions(game, conduct)
-    elif not dimensions(game):  # with one state, nothing can be reacted to
-        found = [
-            replace(each, rule=MyopicRule(game, each.rule.prices))
-            for each in _steady_solutions(game, "myopic")
-        ]
-    elif method == "global":
-        found = _global_solutions(game)
-    else:
-        small = method is None and dimensions(game) <= MOST_DIMENSIONS
-        found = [each for each in _global_solutions(game) if each.error < 2e-3] if small else []
-        found = found or _local_solutions(game)
-    if not found:
+    found = sorted(_candidates(game, conduct, method), key=_rank)
+    if not found or found[0].gain > HOPELESS_GAIN:
         raise NoEquilibriumError(
-            f"No {conduct} equilibrium was found from any start. With strong loyalty there may be "
-            "none with steady prices, as firms prefer to alternate high and low ones."
+            f"No {conduct} equilibrium was found from any start. There may be none with steady "
+            "prices: with strong loyalty, or a few buyers who hardly mind the price, firms prefer "
+            "to alternate high and low ones."
         )
-    tested = [
-        replace(
-            each,
-            gain=deviation_gain(each.rule, conduct, trial_states(each.rule, conduct), each.root),
-        )
-        for each in found
-    ]
-    return sorted(tested, key=lambda each: (each.root >= 1, max(each.gain, TOLERATED_GAIN)))
+    return [each for each in found if each.gain <= TOLERATED_GAIN] or found[:1]
 
 # %% ../../nbs/10_pricing/07_search.ipynb #d67f6621
 def doubts(solutions: list[Solution]) -> list[str]:
@@ -192,10 +229,10 @@ def doubts(solutions: list[Solution]) -> list[str]:
             f"These prices are not an equilibrium: a firm could gain {best.gain:.1%} of a period's "
             "profit by deviating."
         )
-    if best.root >= 1:
+    if not best.stable:
         found.append("This steady state is unstable: prices move away from it, or cycle.")
     strong = types.weights @ (np.abs(types.loyalty).max(axis=(1, 2)) > 1.5) > 0.1
-    if isinstance(best.rule, LocalRule) and (strong or best.error > 0.045):
+    if isinstance(best.rule, LocalRule) and (strong or best.error > 0.07):
         found.append(
             "Loyalty is too strong for the expansion to be trusted to 0.2%. Its first-order "
             f"version gives prices up to {best.error:.1%} away."
@@ -209,6 +246,17 @@ def doubts(solutions: list[Solution]) -> list[str]:
         )
     return found
 
+# %% ../../nbs/10_pricing/07_search.ipynb #d9c6e528
+def path_from(solution: Solution, state: Floats, periods: int) -> tuple[Floats, bool]:
+    """The prices of each period from a state, and whether the reactions had to be held."""
+    rule = solution.rule
+    if not isinstance(rule, LocalRule):
+        return rule.path(state, periods), False
+    near = (np.abs(rule(state) - rule.prices) < usual_markups(rule.game)).all()
+    if near and deviation_gain(rule, "markov", state[None], solution.root) <= TOLERATED_GAIN:
+        return rule.path(state, periods), False
+    return CommitmentRule(rule.game, rule.prices, rule.reaction).path(state, periods), True
+
 # %% ../../nbs/10_pricing/07_search.ipynb #217f99b9
 def solve_nearby(game: Game, conduct: Conduct, near: Rule) -> Rule:
     """The equilibrium of a game, from that of a similar one."""
@@ -220,6 +268,5 @@ def solve_nearby(game: Game, conduct: Conduct, near: Rule) -> Rule:
             or [global_rule(game, degree, None, 8)]
         )[0]
     if isinstance(near, LocalRule):
-        alike = near.steady.shape == game.types.loyalty.shape[:2]
-        return local_rule(game, near if alike else first_guess(game, "commitment"))
+        return local_rule(game, expand(game, "commitment", near.prices, curved=False))
     return replace(near, game=game, prices=steady_prices(game, conduct, near.prices))

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Conduct', 'NoEquilibriumError', 'fixed_point', 'usual_markups', 'steady_gaps', 'steady_prices', 'steady_costs']
+__all__ = ['Conduct', 'NoEquilibriumError', 'fixed_point', 'usual_markups', 'widest_markups', 'steady_gaps', 'steady_prices',
+           'steady_costs']
 
 # %% ../../nbs/10_pricing/01_steady.ipynb #081b9f1b
 from collections.abc import Callable
@@ -66,6 +67,14 @@ def usual_markups(game: Game) -> Floats:
     return np.asarray(game.costs / (-slopes - 1) if types.in_logs else -1 / slopes)
 
 
+def widest_markups(game: Game) -> Floats:
+    """The same, if only the type that minds the price least were served."""
+    types = game.types
+    met = np.isfinite(types.base) & (types.chances > 0)[..., None]
+    slopes = np.where(met, types.slopes, -np.inf).max(axis=(0, 1))[types.brands]
+    return np.asarray(game.costs / (-slopes - 1) if types.in_logs else -1 / slopes)
+
+
 def steady_gaps(game: Game, prices: Floats, conduct: Conduct, reaction: Floats | None) -> Floats:
     """The gaps in the firms' conditions, at the state that these prices sustain."""
     response = respond(game.types, prices, game.types.steady(prices))
@@ -82,6 +91,7 @@ def steady_prices(
 ) -> Floats:
     """Steady-state prices. A Markov equilibrium needs the rules' reaction to the state."""
     unit = usual_markups(game)
+    unit = unit if start is None else np.maximum(unit, (start - game.costs) / 4)
 
     def step(damping: float, scaled: Floats) -> Floats:
         return (

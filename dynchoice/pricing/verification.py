@@ -16,7 +16,7 @@ import numpy as np
 from ..core.arrays import Floats
 from .conditions import customer_values, respond
 from .rules import Rule
-from .steady import Conduct, usual_markups
+from .steady import Conduct, usual_markups, widest_markups
 
 # %% ../../nbs/10_pricing/06_verification.ipynb #72a9cf11
 SHIFTS = np.array([-0.02, 0.02, -1.5, -1, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 1.5, 4, 12])  # mark-ups
@@ -44,7 +44,14 @@ def deviation_gain(rule: Rule, conduct: Conduct, states: Floats, root: float) ->
     game, types = rule.game, rule.game.types
     unit = np.maximum(np.abs(rule.prices - game.costs), usual_markups(game))
     ways = np.unique(np.vstack([np.eye(len(unit)), game.owns]), axis=0)
-    firm, shifts = game.owner[ways.argmax(axis=1)], np.append(0, SHIFTS)
+    # A few households who hardly mind the price can make a second peak, far above the first.
+    reach = 6 * (widest_markups(game) / unit).max()
+    far = np.geomspace(4, reach, math.ceil(3 * math.log(reach / 4)) + 1 if reach > 9 else 0)
+    least = (usual_markups(game) / unit).min() / 2  # and from there, the first is far below
+    low = (
+        np.geomspace(least, 0.3, math.ceil(3 * math.log(0.3 / least)) + 1 if least < 0.2 else 0) - 1
+    )
+    firm, shifts = game.owner[ways.argmax(axis=1)], np.concatenate([[0], SHIFTS, far, low])
     earned = game.profits(rule.prices, types.step(rule.prices, types.steady(rule.prices))[0])
     # A deviation fades by the factor `root` each period. What is left after that counts linearly.
     periods = math.ceil(min(math.log(0.01) / math.log(np.clip(root, 0.2, 0.999)), 30))
@@ -58,6 +65,8 @@ def deviation_gain(rule: Rule, conduct: Conduct, states: Floats, root: float) ->
                 values = _present_values(
                     rule, conduct, trials, state, periods * (conduct == "markov")
                 )
+            if not np.isfinite(values[0, f]):
+                return np.inf
             gains = values[1:, f] - values[0, f]
             slope, bend = (gains[1] - gains[0]) / 2, -(gains[1] + gains[0])
             peak = slope**2 / (2 * bend) if 5 * bend > abs(slope) else 0.0
