@@ -6,7 +6,7 @@ METADATA := settings.ini setup.py pyproject.toml
 # Between them, these fit every model, read every kind of file and write every output.
 LOWEST ?= tests/test_saving.py tests/test_readers.py tests/test_panel.py tests/test_bounds.py
 
-.PHONY: demo test test-lowest lint docs lab bench export refresh studies audit soda
+.PHONY: demo test test-lowest lint docs lab bench export refresh studies audit soda juice
 
 demo: $(VENV)/.has-package  ## analyse the bundled soda panel and write report.html
 	$(BIN)/dynchoice analyze
@@ -50,8 +50,11 @@ studies: export $(VENV)/.has-data  ## rerun the studies at full size and save th
 audit: $(VENV)/.has-dev $(VENV)/.has-data  ## score the default analysis; ANALYSES=n panels a cell
 	PYTHONPATH=tests $(BIN)/python -m audit $(if $(ANALYSES),--analyses $(ANALYSES))
 
-soda: $(VENV)/.has-soda  ## rebuild the bundled panel from its source
+soda: $(VENV)/.has-soda  ## rebuild the bundled soda panel from its source
 	$(BIN)/python nbs/_tools/build_soda.py
+
+juice: $(VENV)/.has-soda  ## rebuild the bundled orange juice panel from its source
+	$(BIN)/python nbs/_tools/build_orange_juice.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -38,6 +38,7 @@ _PUBLIC = {
     "data.promotions": ["split_prices"],
     "data.readers.read_markets": ["read_markets"],
     "data.readers.read_panel": ["read_panel"],
+    "data.readers.read_receipts": ["read_receipts"],
     "data.readers.transactions": ["read_transactions"],
     "demand.demand": ["Demand"],
     "dynamics.model": ["DynamicModel"],
@@ -88,6 +89,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .data.promotions import split_prices as split_prices
     from .data.readers.read_markets import read_markets as read_markets
     from .data.readers.read_panel import read_panel as read_panel
+    from .data.readers.read_receipts import read_receipts as read_receipts
     from .data.readers.transactions import read_transactions as read_transactions
     from .demand.demand import Demand as Demand
     from .dynamics.model import DynamicModel as DynamicModel

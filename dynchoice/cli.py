@@ -17,7 +17,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,33 +26,21 @@ from typing import TYPE_CHECKING, Any
 import dynchoice
 from .core.errors import DynchoiceError, OptionError
 from .core.output import check_writable
+from dynchoice.report.reading_flags import (
+    ANY_FILE,
+    add_flags,
+    add_purchase_flags,
+    as_flags,
+    given_flags,
+    input_files,
+    read_purchases,
+)
 
 if TYPE_CHECKING:
     from dynchoice.data.panel import Panel
     from dynchoice.report.outputs import Report
 
 # %% ../nbs/11_report/09_cli.ipynb #004de357
-_READING = {
-    "id": "column of the household",
-    "time": "column of the time; '' to use row order",
-    "choice": "column of the chosen brand, in wide data",
-    "alt": "column of the alternative, in long data",
-    "chosen": "yes-or-no column that marks the choice, in long data",
-    "outside": "label that means no purchase; '' if there is none",
-    "available": "yes-or-no column, or stem of columns, for availability",
-    "weights": "column of household weights",
-    "gaps": "'break' if choices in gaps went unrecorded, 'bridge' if there were none",
-    "sheet": "sheet of an Excel file",
-    "encoding": "encoding of a text file",
-    "decimal": "decimal mark of a text file",
-}
-
-
-_JOINING = {
-    "store": "column of the store, in both files; '' if prices are the same everywhere",
-    "quantity": "column of quantities; '' if there is none",
-    "several": "which of several brands on one trip counts: largest, random, drop or error",
-}
 _OUTPUTS = {"json": "for programs", "latex": "as tables for a paper", "csv": "as numbers"}
 
 
@@ -69,41 +57,28 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
 def _add_analyze(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_analyze)
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet (default: soda)")
     _add_shared(parser)
     add("--thorough", action="store_true", help="add the slow models and confidence regions")
     add("--draws", type=int, default=1000, help="for the mixed logits (default: 1000)")
     add("--seed", type=int, default=0, help="of the draws (default: 0)")
-    reading = parser.add_argument_group("reading the file (inferred where there is one reading)")
-    for name, meaning in _READING.items():
-        reading.add_argument(f"--{name}", help=meaning)
-    reading.add_argument(
-        "--attribute",
-        action="append",
-        metavar="NAME=A,B,...",
-        help="wide columns that hold one attribute, in the sorted order of the brands",
-    )
-    joining = parser.add_argument_group("joining transactions with prices")
-    joining.add_argument("--prices", metavar="FILE", help="a row for each time and brand")
-    for name, meaning in _JOINING.items():
-        joining.add_argument(f"--{name}", help=meaning)
+    add_purchase_flags(parser)
 
 # %% ../nbs/11_report/09_cli.ipynb #765bf8f4
 _MARKET_READING = {
     "market": "column of the market; '' if there is one market",
-    "time": "column of the time",
+    "time": "column of the time, or two as in year+week",
     "product": "column of the product; '' if there is one product",
     "share": "column of shares of the potential market",
     "quantity": "column of quantities, in place of shares",
     "size": "the potential market for the quantities: a column or a number",
-    **{name: _READING[name] for name in ("sheet", "encoding", "decimal")},
+    **ANY_FILE,
 }
 
 
 def _add_market(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_market)
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet")
+    add("files", nargs=1, metavar="FILE", help="in any format that analyze reads")
     _add_shared(parser)
     add(
         "--absorb",
@@ -114,9 +89,7 @@ def _add_market(parser: argparse.ArgumentParser) -> None:
     add("--lag-instruments", default="shares", help="or 'regressors', if shocks are lasting")
     add("--cov", help="robust, cluster, hac or unadjusted (default: hac if static, else robust)")
     add("--cluster", help="column of the clusters, with --cov cluster (default: the market)")
-    reading = parser.add_argument_group("reading the file (inferred where there is one reading)")
-    for name, meaning in _MARKET_READING.items():
-        reading.add_argument(f"--{name}", help=meaning)
+    add_flags(parser, "reading the file (inferred where there is one reading)", _MARKET_READING)
 
 # %% ../nbs/11_report/09_cli.ipynb #5431b8d4
 def _parser() -> argparse.ArgumentParser:
@@ -131,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
 def _destinations(args: argparse.Namespace) -> dict[str, Path]:
     named = {"out": args.out or "report.html"} | {name: getattr(args, name) for name in _OUTPUTS}
     paths = {flag: Path(name).expanduser() for flag, name in named.items() if name is not None}
-    sources = [Path(s).expanduser() for s in (args.file, getattr(args, "prices", None)) if s]
+    sources = [Path(name).expanduser() for name in input_files(args)]
     for flag, path in paths.items():
         if os.path.isdir(path) or not os.path.isdir(path.parent):
             raise OptionError(f"Cannot write {str(path)!r}: name a file in a folder that exists.")
@@ -147,50 +120,6 @@ def _destinations(args: argparse.Namespace) -> dict[str, Path]:
     return paths
 
 # %% ../nbs/11_report/09_cli.ipynb #67fc769d
-def _as_flags(message: str) -> str:
-    keywords = "|".join(
-        [*_READING, *_JOINING, *_MARKET_READING, "price", "level", "cov", "lag-instruments"]
-    )
-    message = message.replace("time=None", "time=''").replace(
-        "lag_instruments=", "lag-instruments="
-    )
-    return re.sub(
-        rf"\b({keywords})=(?=([^\s.,]?))", lambda m: f"--{m[1]}{' ' * len(m[2])}", message
-    )
-
-# %% ../nbs/11_report/09_cli.ipynb #68d7c2fc
-def _given(args: argparse.Namespace, flags: Iterable[str]) -> dict[str, Any]:
-    """The flags that were used. An empty one means None."""
-    return {name: value or None for name in flags if (value := getattr(args, name)) is not None}
-
-
-def _attributes(flags: Sequence[str]) -> dict[str, list[str]]:
-    parts = [flag.partition("=") for flag in flags]
-    if not all(name and columns for name, _, columns in parts):
-        raise OptionError("--attribute takes a name and its columns, as in cost=a,b,c.")
-    if len({name for name, _, _ in parts}) < len(parts):
-        raise OptionError("--attribute names the same attribute twice.")
-    return {name: [each.strip() for each in columns.split(",")] for name, _, columns in parts}
-
-
-def _read_purchases(args: argparse.Namespace) -> Panel:
-    given = _given(args, [*_READING, "attribute", *_JOINING])
-    if args.file is None:
-        if given or args.prices:
-            raise OptionError(
-                f"--{next(iter(given), 'prices')} describes a file, and none was given."
-            )
-        return dynchoice.datasets.soda()
-    joined = args.prices is not None
-    refused = ["choice", "chosen", "available", "sheet", "attribute"] if joined else [*_JOINING]
-    if misplaced := [name for name in refused if name in given]:
-        raise OptionError(f"--{misplaced[0]} applies only with{'out' * joined} --prices.")
-    if joined:
-        return dynchoice.read_transactions(args.file, args.prices, seed=args.seed, **given)
-    attributes = _attributes(given.pop("attribute", ())) or None
-    return dynchoice.read_panel(args.file, attributes=attributes, **given)
-
-# %% ../nbs/11_report/09_cli.ipynb #bec69764
 def _say(text: str) -> None:
     """Print, even if the reader has gone, as after `| head`."""
     try:
@@ -207,8 +136,9 @@ def _write(report: Report, flag: str, path: Path) -> bool:
 def _finish(report: Report, messages: Sequence[str], paths: dict[str, Path]) -> int:
     from dynchoice.report.findings import attempt
 
-    cautions = dict.fromkeys([*map(_as_flags, messages), *report.data_warnings])
-    report = replace(report, data_warnings=tuple(cautions))
+    cautions = dict.fromkeys(map(as_flags, [*messages, *report.data_warnings]))
+    findings = [replace(f, messages=tuple(map(as_flags, f.messages))) for f in report.findings]
+    report = replace(report, data_warnings=tuple(cautions), findings=tuple(findings))
     written, failed = [], False
     for flag, path in paths.items():  # the files come first, as the screen may be a closed pipe
         done, problems = attempt(partial(_write, report, flag, path))
@@ -221,34 +151,40 @@ def _finish(report: Report, messages: Sequence[str], paths: dict[str, Path]) -> 
     return 0 if report.results and not failed else 1
 
 
-def _analyze(args: argparse.Namespace) -> int:
+def _announced_panel(args: argparse.Namespace) -> tuple[Panel, Sequence[str]]:
+    """Read the purchases and print the account. Returns the panel and the reader's warnings."""
     from dynchoice.report.findings import attempt
 
-    paths = _destinations(args)
-    panel, messages = attempt(lambda: _read_purchases(args))
+    panel, messages = attempt(lambda: read_purchases(args))
     if panel is None:
         raise DynchoiceError(messages[-1])
-    source = args.file or "The bundled soda panel (84.51, The Complete Journey)"
+    source = ", ".join(args.files) or "The bundled soda panel (84.51, The Complete Journey)"
     _say(f"{source}: households in {panel.names['id']!r}, ordered by {panel.names['time']!r}.")
-    _say(f"{panel}\n")
+    _say(f"{panel}\n" if panel.reading is None else f"{panel.reading}\n\n{panel}\n")
+    return panel, messages
+
+
+def _analyze(args: argparse.Namespace) -> int:
+    paths = _destinations(args)
+    panel, messages = _announced_panel(args)
     options = {
         name: getattr(args, name) for name in ("price", "thorough", "draws", "seed", "level")
     }
     return _finish(dynchoice.analyze(panel, args.formula, **options), messages, paths)
 
-# %% ../nbs/11_report/09_cli.ipynb #c4cbfb4d
+# %% ../nbs/11_report/09_cli.ipynb #b4b63eb5
 def _market(args: argparse.Namespace) -> int:
     from dynchoice.report.findings import attempt
 
-    paths, keywords = _destinations(args), _given(args, _MARKET_READING)
+    paths, keywords = _destinations(args), given_flags(args, _MARKET_READING)
     if re.fullmatch(r"-?[\d.]+(e\+?\d+)?", args.size or ""):
         with contextlib.suppress(ValueError):
             keywords["size"] = float(args.size)
-    markets, messages = attempt(lambda: dynchoice.read_markets(args.file, **keywords))
+    markets, messages = attempt(lambda: dynchoice.read_markets(args.files[0], **keywords))
     if markets is None:
         raise DynchoiceError(messages[-1])
     roles = ", ".join(f"{role} in {name!r}" for role, name in markets.names.items())
-    _say(f"{args.file}: {roles}.\n{markets}\n")
+    _say(f"{args.files[0]}: {roles}.\n{markets.reading}\n\n{markets}\n")
     analysis = dynchoice.analyze_markets(
         markets,
         args.formula,
@@ -289,7 +225,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _keeping_interrupts():
             return int(args.run(args))
     except DynchoiceError as error:
-        print(f"dynchoice: {_as_flags(str(error))}", file=sys.stderr)
+        print(f"dynchoice: {as_flags(str(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("dynchoice: stopped.", file=sys.stderr)

@@ -26,6 +26,9 @@ from .summaries import lasting_spec, model_matrix
 Formula: TypeAlias = str | Sequence[str] | None
 
 
+_WRITTEN_NUMBER = r"\s*[-+\u2212]?[$€£¥]?\s*\d*[.,]?\d[\d.,' ]*[$€£¥%]?\s*"
+
+
 def _refuse_cells(panel: Panel, rows: Ints, bad: Bools, problem: str, advice: str) -> None:
     if bad.any():
         where, brand = np.nonzero(bad)
@@ -44,7 +47,13 @@ def _cell_values(panel: Panel, name: str, rows: Ints, cells: Bools) -> Any:
         if 0 < is_text[cells].mean() < 0.5:  # a stray word must not turn prices into categories
             problem = f"{name!r} is mostly numbers but holds {quoted(values[is_text & cells][0])}"
             _refuse_cells(panel, rows, is_text & cells, problem, "Correct that value.")
-        if not is_text[cells].any() and name in panel.attributes:
+        texts = pd.Series(pd.unique(values[cells])).astype(str)
+        if is_text[cells].any() and texts.str.fullmatch(_WRITTEN_NUMBER).mean() >= 0.5:
+            problem = f"{name!r} holds numbers written as text, such as {quoted(values[is_text & cells][0])},"
+            advice = "Write them all as plain numbers, with one decimal mark."
+            _refuse_cells(panel, rows, is_text & cells, problem, advice)
+        is_code = name not in panel.attributes and texts.str.fullmatch(r"0\d+|\d{16,}").any()
+        if not is_text[cells].any() and not is_code:
             return pd.to_numeric(values[cells])
     elif panel.outside is not None and name in panel.attributes:
         ignored = np.nan_to_num(values[:, panel.outside])

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NO_PURCHASE', 'AnyPanel', 'last_purchase', 'find_label', 'in_row_order', 'Occasions']
+__all__ = ['NO_PURCHASE', 'AnyPanel', 'last_purchase', 'find_label', 'in_row_order', 'Occasions', 'Pending']
 
 # %% ../../nbs/01_data/00_occasions.ipynb #657cb1c1
 from collections.abc import Mapping, Sequence
@@ -19,6 +19,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, Values, frozen, group_offsets, latest
 from ..core.errors import DataError, OptionError, listed, quoted
+from .account import Reading
 
 # %% ../../nbs/01_data/00_occasions.ipynb #4d88723f
 def last_purchase(bought: Bools, starts: Bools) -> Ints:
@@ -76,6 +77,8 @@ class Occasions:
     columns: Mapping[str, Values]  # attributes (rows by alternatives) and covariates (rows)
     names: Mapping[str, str]  # the user's names for "id", "time" and "alt"
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows lost, by reason
+    reading: Reading | None = None  # the account of the reading, if a reader made the panel
+    pending: Pending | None = None  # the occasions whose choice is not known
 
     def __post_init__(self) -> None:
         for name in ("weights", "household", "choice", "starts", "available"):
@@ -160,6 +163,14 @@ class Occasions:
     def dropped_facts(self) -> dict[str, int]:
         """The rows left out so far, as lines for a summary."""
         return {f"Rows left out {reason}": rows for reason, rows in self.dropped.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Pending:
+    """Occasions that no model is fitted to, as their choice is unknown, but one can predict."""
+
+    rows: Occasions  # one that begins a spell has no known last brand
+    last_purchase: pd.Index  # the time of the purchase that each of the others follows
 
 
 AnyPanel = TypeVar("AnyPanel", bound=Occasions)  # a function returns the class that it is given

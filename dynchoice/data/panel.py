@@ -22,6 +22,7 @@ from .description import Description
 from .frames import long, wide
 from .frames.transactions import from_transactions
 from .occasions import Occasions, in_row_order
+from .pending import forgetting
 
 # %% ../../nbs/01_data/04_panel.ipynb #00e6fadc
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -79,11 +80,12 @@ class Panel(Occasions, Savable):
         seed: int = 0,
         weights: str | None = None,
         gaps: str | None = None,
+        price_dates: str | None = None,  # "start" or "end" of the period that a price holds for
     ) -> Panel:
         """From a line for each item bought, and a row for each brand on offer at each time."""
         rule = (quantity, available, outside, several, seed)
         return from_transactions(
-            Panel, transactions, prices, id, time, alt, store, *rule, weights, gaps
+            Panel, transactions, prices, id, time, alt, store, *rule, weights, gaps, price_dates
         )
 
     def assign(self, **columns: Any) -> Panel:
@@ -96,7 +98,9 @@ class Panel(Occasions, Savable):
             if values.shape not in ((len(self),), self.available.shape):
                 shapes = f"({len(self)},) or {self.available.shape}"
                 raise DataError(f"Column {name!r} has shape {values.shape}, not {shapes}.")
-        return replace(self, columns={**self.columns, **arrays})
+        return replace(
+            self, columns={**self.columns, **arrays}, pending=forgetting(self.pending, arrays)
+        )
 
     def drop(self, rows: Any, reason: str = "on request") -> Panel:
         """Without the rows marked True, in the order of `to_wide()`. Each breaks the lag."""

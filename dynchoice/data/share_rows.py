@@ -19,6 +19,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, Values, frozen
 from ..core.errors import DataError, listed, quoted
+from .account import Reading
 
 # %% ../../nbs/01_data/05_share_rows.ipynb #64bbd4ba
 def rows_earlier(market: Ints, period: Ints, product: Ints, lag: int) -> Ints:
@@ -47,6 +48,7 @@ class ShareRows:
     offsets: Ints  # where each cell's rows begin, followed by the number of rows
     follows: Bools  # whether each cell comes one period after the cell before it
     columns: Mapping[str, Values]
+    reading: Reading | None = None  # the account of the reading, if a reader made them
     names: Mapping[str, str]  # the user's names for "market", "time" and "product"
 
     def __post_init__(self) -> None:

@@ -50,7 +50,12 @@ def emptied(panel: AnyPanel) -> AnyPanel:
     none: dict[str, Any] = {name: getattr(panel, name)[:0] for name in arrays}
     columns = {name: values[:0] for name, values in panel.columns.items()}
     return replace(
-        panel, households=pd.RangeIndex(0), time=pd.RangeIndex(0), columns=columns, **none
+        panel,
+        households=pd.RangeIndex(0),
+        time=pd.RangeIndex(0),
+        columns=columns,
+        pending=None,
+        **none,
     )
 
 

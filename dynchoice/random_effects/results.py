@@ -23,6 +23,7 @@ from ..core.errors import OptionError, check_option
 from ..core.inference import critical_value
 from ..core.results import Result
 from ..data.panel import Panel
+from ..data.pending import with_pending
 from ..data.views import emptied
 from ..demand.demand import Demand, Horizon, make_demand
 from ..demand.households import Households
@@ -120,7 +121,29 @@ class ChoiceResult(Result):
         return size - 2 * (self.loglik or 0.0)
 
     def predict(self, panel: Panel | None = None) -> pd.DataFrame:
-        """Choice probabilities on each occasion, given the household's earlier choices."""
+        """Choice probabilities on each occasion, given the household's earlier choices.
+
+        Parameters
+        ----------
+        panel : Panel, optional
+            The occasions to predict, by default those of the fit. Its rows with a missing choice
+            are predicted too. With loyalty, an occasion needs a known last brand.
+
+        Returns
+        -------
+        DataFrame
+            A row for each household and time, and a column for each alternative.
+        """
+        known = self._probabilities(panel)
+        if panel is None or panel.pending is None:
+            return known
+        tables = [known]
+        for filled, added in with_pending(panel, self.fitted.index.design.regressors.variables):
+            table = self._probabilities(filled)
+            tables.append(table[table.index.isin(filled.index[added])])
+        return pd.concat(tables).sort_index()
+
+    def _probabilities(self, panel: Panel | None) -> pd.DataFrame:
         fitted = self._ready(panel)
         (at, phi), plan = fitted.split(), replace(fitted.plan, draws=max(fitted.plan.draws, 1000))
         p, design = fitted.mixing.predict(at, [at], phi, plan)[0], at.design

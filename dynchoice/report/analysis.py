@@ -46,6 +46,7 @@ from .sections.habit import fit_habit, habit_section
 from .sections.loyalty import loyalty_section, plot_loyalty
 from .sections.one_scale import shares_section
 from .sections.promotion import price_sections
+from .sections.reading import built_price_section, reading_sections
 from dynchoice.report.verdict import (
     PROBIT_SCALE,
     Evidence,
@@ -157,7 +158,9 @@ def _regressor_notes(panel: Panel, formula: Formula, price: str | None, plain: b
     notes = [f"Regressors: {formula}."]
     if not isinstance(formula, str):
         notes = [f"Regressors: {listed(formula or (), 20) or 'none'}."]
-        if unused := [name for name in panel.attributes if name not in (formula or ())]:
+        if unused := [
+            name for name in panel.attributes if name not in (*(formula or ()), "price_seen")
+        ]:
             notes.append(f"Not used: {listed(unused)}. Give a formula to include them.")
     if price is None:
         notes.append("No price was found, so there is no price equivalent and no elasticity.")
@@ -282,14 +285,17 @@ def analyze(
             *planning_section(planning, price, level, most_loyalty),
             *price_sections(ladder, plain_price, level, seed, verdict),
             *habit_section(habit, level),
+            *built_price_section(panel),
+            *reading_sections(panel.reading),
         )
     if habit.result is not None:  # its own section weighs its warnings
         habit = replace(habit, messages=())
+    cautions = () if panel.reading is None else panel.reading.cautions
     return Analysis(
         description=description,
         findings=(*ladder, bounded, planning, habit),
         sections=sections,
         _verdict=verdict,
         level=level,
-        data_warnings=attempt(lambda: warn_if_sorted_by_brand(panel))[1],
+        data_warnings=(*attempt(lambda: warn_if_sorted_by_brand(panel))[1], *cautions),
     )

@@ -33,6 +33,8 @@ KINDS = {
     "formula": "core.storage.formulas:StoredFormula",
     "description": "data.description:Description",
     "design": "data.design:Design",
+    "reading": "data.account:Reading",
+    "pending occasions": "data.occasions:Pending",
     "regressors": "data.formulas:Regressors",
     "markets": "data.markets:Markets",
     "panel": "data.panel:Panel",

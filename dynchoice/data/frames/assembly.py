@@ -28,9 +28,10 @@ from dynchoice.core.errors import (
     quoted,
     warn,
 )
+from .codes import screen_prices
 from .time import parse_times, spell_starts
 from ..occasions import AnyPanel, Occasions
-from ..views import drop
+from ..pending import set_aside
 
 # %% ../../../nbs/01_data/frames/01_assembly.ipynb #48de2c1e
 def check_frame(df: Any, roles: Mapping[str, str | None]) -> pd.DataFrame:
@@ -141,7 +142,8 @@ def _check_occasions(panel: Occasions, first: Bools) -> None:
     if len(bad := np.flatnonzero(same_time & ~first)):
         raise DataError(
             f"Duplicate rows for {panel.locate(bad)}. A household has one occasion at each time. "
-            "If the rows are successive purchases in order, leave time out."
+            "If the rows are the lines of receipts, use read_receipts. If they are separate "
+            "purchases in order, pass time=None."
         )
     offered = panel.available[np.arange(len(panel)), panel.choice]
     if len(bad := np.flatnonzero(~offered & (panel.choice >= 0))):
@@ -188,12 +190,14 @@ def assemble(
     panel = replace(panel, starts=spell_starts(panel.time, first, gaps, time_name))
     if weights is not None:
         panel = replace(panel, weights=_household_weights(panel, str(weights)))
+    panel = screen_prices(panel)
     if len(lost := np.flatnonzero(panel.choice < 0)):
         warn(
             f"Dropped {counted(len(lost), 'row')} with a missing choice, first at "
             f"{panel.locate(lost[:1])}. The last brand is unknown after each. If they mean no "
-            "purchase, fill in a label and name it with outside=."
+            "purchase, fill in a label and name it with outside=. If they are yet to be seen, a "
+            "fit's predict, given this panel, covers them."
         )
-        panel = drop(panel, panel.choice < 0, "with a missing choice")
+        panel = set_aside(panel)
     warn_if_sorted_by_brand(panel)
     return panel

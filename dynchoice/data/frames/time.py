@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Ints
 from ...core.errors import DataError, check_option, counted, listed, warn
+from .periods import numbered_periods, week_numbers, written_periods
 
 # %% ../../../nbs/01_data/frames/00_time.ipynb #d16e0ba6
 _DAYS = (
@@ -21,6 +22,7 @@ _DAYS = (
     *(f"%m{s}%d{s}{year}" for s in "/-" for year in ("%Y", "%y")),
     *("%Y/%m/%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d%b%Y"),
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%b %Y", "%B %Y"),
+    *("%b-%y", "%b-%Y", "%B-%y", "%B-%Y", "%b%Y", "%b %y", "%m/%Y", "%Y-%b", "%Y %b", "%d%b%y"),
 )
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
@@ -34,6 +36,8 @@ def _year_first(texts: pd.Index, usual: pd.DatetimeIndex) -> list[pd.DatetimeInd
 
 
 def _parse_dates(texts: pd.Index, name: str) -> pd.DatetimeIndex:
+    if (periods := written_periods(texts)) is not None:
+        return periods
     zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)$").all())
     iso = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=zoned)
     if iso.notna().all():
@@ -59,7 +63,8 @@ def _parse_dates(texts: pd.Index, name: str) -> pd.DatetimeIndex:
 # %% ../../../nbs/01_data/frames/00_time.ipynb #da083c79
 def parse_times(column: pd.Series) -> pd.Index:
     """A column without missing values as numbers or dates."""
-    times = pd.Index(column.to_numpy()).infer_objects()
+    times = pd.Index(column.array if column.dtype == "string" else column.to_numpy())
+    times = times.infer_objects()
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     if isinstance(times, pd.DatetimeIndex):
@@ -69,16 +74,22 @@ def parse_times(column: pd.Series) -> pd.Index:
     numbers = distinct if distinct.dtype.kind in "iuf" else pd.to_numeric(texts, errors="coerce")
     if not np.isfinite(numbers).all():
         return _parse_dates(texts, str(column.name))[codes]
-    return (numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers)[codes]
+    if (numbers % 1 != 0).any():
+        return numbers[codes]
+    dates = numbered_periods(numbers.astype(np.int64))
+    return (numbers.astype(np.int64) if dates is None else dates)[codes]
 
 # %% ../../../nbs/01_data/frames/00_time.ipynb #76d37998
-def _ticks(times: pd.Index) -> Ints:
+def _ticks(times: pd.Index, first: Bools) -> Ints:
     if isinstance(times, pd.DatetimeIndex):
         local = times.tz_localize(None)  # a clock change must not shorten a week
-        if local.day.nunique() == 1 or local.is_month_end.all():
+        if local.day.max() - local.day.min() <= 3 or local.is_month_end.all():
             months = np.asarray(local.year * 12 + local.month, dtype=np.int64)
             if len(np.unique(months)) == local.nunique():
                 return months
+        weeks = week_numbers(local)
+        if weeks is not None and np.diff(weeks)[~first[1:]].all():
+            return weeks
         return np.asarray(local.as_unit("us").asi8)
     if times.dtype.kind != "f":
         return np.asarray(times, dtype=np.int64)
@@ -92,7 +103,7 @@ def period_numbers(
     first: Bools,  # whether the row is its household's first
 ) -> Ints:
     """Times counted in periods."""
-    ticks = _ticks(times)
+    ticks = _ticks(times, first)
     step = np.gcd.reduce(np.diff(ticks)[~first[1:]], initial=0)
     periods: Ints = (ticks - ticks.min()) // max(step, 1)
     return periods

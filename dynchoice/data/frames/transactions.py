@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['from_transactions']
+__all__ = ['price_times', 'pick_brand', 'from_transactions']
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #f149c189
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,7 @@ from dynchoice.core.errors import (
 )
 from .assembly import check_frame, encode, folded
 from .long import from_long
+from .periods import week_numbers
 from .time import parse_times
 from ..occasions import AnyPanel, Occasions
 from ..views import drop
@@ -51,28 +53,49 @@ def _respelt(lines: pd.Series, known: pd.Series, outside: Any = None) -> pd.Seri
     return pd.Series(np.array(labels, dtype=object)[codes], lines.index).infer_objects()
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #b818e2b7
-def _price_times(bought: pd.Index, listed_at: pd.Index, name: str) -> pd.Index:
+def price_times(bought: pd.Index, listed_at: pd.Index, name: str, dates: str | None) -> pd.Index:
     """For each purchase, the time of the prices that held."""
+    check_option("price_dates", dates, [None, "start", "end"])
     if isinstance(bought, pd.DatetimeIndex) != isinstance(listed_at, pd.DatetimeIndex):
         raise DataError(f"{name!r} holds dates in one table and numbers in the other.")
     if not isinstance(bought, pd.DatetimeIndex):
+        if dates is not None:
+            raise OptionError(f"price_dates applies to dates, and {name!r} holds numbers.")
         return bought
-    bought, starts = bought.tz_localize(None), listed_at.tz_localize(None).unique().sort_values()
-    if len(starts) < 2 or bought.isin(starts).all():
+    bought, marks = bought.tz_localize(None), listed_at.tz_localize(None).unique().sort_values()
+    if (marks == marks.normalize()).all():
+        bought = bought.normalize()
+    if len(marks) < 2 or bought.isin(marks).all():
         return bought
-    step = (starts[1:] - starts[:-1]).min()
-    held = starts[np.maximum(starts.searchsorted(bought, side="right") - 1, 0)]
-    monthly = starts.day.nunique() == 1 and 28 <= step.days <= 31
-    ends = held + (pd.DateOffset(months=1) if monthly else step)
-    if step > pd.Timedelta(days=1):
+    steps = marks[1:] - marks[:-1]
+    step = steps.min() if week_numbers(marks) is None else pd.Timedelta(days=7)
+    monthly = 28 <= step.days <= 31 and (marks.day.nunique() == 1 or marks.is_month_end.all())
+    if dates is None and re.search(r"(?i)(week|period|month|\b|_)end(ing)?(\b|_)", name):
+        dates = "end"
+    if dates is None and step > pd.Timedelta(days=1):
         warn(
-            f"Each date in the prices' {name!r} is taken as the first day of its period. If it is "
-            "the last, shift those dates."
+            f"Each date in the prices' {name!r} is taken as the first day of its period. Confirm "
+            "with price_dates='start', or pass price_dates='end' if it is the last."
         )
-    return held.where((held <= bought) & (bought < ends), bought)
+    lengths = steps.where(steps < 1.5 * step, step)  # a holiday may stretch a week
+    if dates == "end":
+        at = np.minimum(marks.searchsorted(bought), len(marks) - 1)
+        length = pd.to_timedelta(marks.days_in_month, "D") if monthly else lengths.insert(0, step)
+        held = (marks[at] - length[at] < bought) & (bought <= marks[at])
+    else:
+        at = np.maximum(marks.searchsorted(bought, side="right") - 1, 0)
+        length = (
+            pd.to_timedelta(marks.days_in_month, "D")
+            if monthly
+            else lengths.insert(len(steps), step)
+        )
+        held = (marks[at] <= bought) & (bought < marks[at] + length[at])
+    return marks[at].where(held, bought)
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #c243238e
-def _pick(trip: Ints, brand: Ints, units: Any, several: str | None, seed: int) -> tuple[Ints, Ints]:
+def pick_brand(
+    trip: Ints, brand: Ints, units: Any, several: str | None, seed: int
+) -> tuple[Ints, Ints]:
     """For each trip, the first line of its chosen brand, and its number of brands."""
     _, line, pair = np.unique(trip * (brand.max() + 1) + brand, True, True)
     total = np.bincount(pair, units)
@@ -104,6 +127,23 @@ def _report_mixed(panel: Occasions, mixed: Bools, several: str | None) -> None:
         warn(
             f"{found}, and the largest quantity was taken as the choice. Confirm with "
             "several='largest', or use several='random' or several='drop'."
+        )
+
+# %% ../../../nbs/01_data/frames/04_transactions.ipynb #a9b2a3c9
+def _refuse_prices_of_purchases(
+    sales: pd.DataFrame, prices: pd.DataFrame, keys: list[str], alt: str
+) -> None:
+    rows = prices[[*keys, alt]].merge(sales.groupby(keys).size().rename(" n").reset_index())
+    rows = rows.merge(sales[[*keys, alt]].drop_duplicates(), "left", indicator=" sold")
+    has_holes = (rows.groupby(keys).size() < rows[alt].nunique()).any()
+    share = rows[alt].astype(object).map(sales[alt].value_counts(normalize=True)).fillna(0)
+    expected = ((1 - share) ** rows[" n"]).sum()
+    if has_holes and expected >= 10 and (rows[" sold"] != "both").sum() < expected / 20:
+        raise DataError(
+            "The prices have a row only where the brand was bought, so they seem to be made from "
+            "the purchases. Taking the other brands as unavailable would shrink the price "
+            "coefficient. Give read_receipts the lines alone, with what was paid. If the holes "
+            "really are stock-outs, add a column of ones to the prices and name it with available=."
         )
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #6acfda95
@@ -139,6 +179,7 @@ def from_transactions(
     seed: int,
     weights: str | None,
     gaps: str | None,
+    price_dates: str | None,
 ) -> AnyPanel:
     """The work of `Panel.from_transactions`."""
     check_option("several", several, [None, "largest", "random", "drop", "error"])
@@ -159,17 +200,20 @@ def from_transactions(
         raise OptionError(f"outside={outside!r} is not among the transactions' {alt!r}.")
     trip = lines.groupby([encode(lines[id])[0], lines[time].to_numpy()]).ngroup().to_numpy()
     brand, units = encode(lines[alt].astype(str))[0], _units(lines, quantity, is_purchase)
-    line, brands = _pick(trip, brand, units, several, seed)
+    line, brands = pick_brand(trip, brand, units, several, seed)
     trips, of_choice = lines.iloc[line].copy(), brand == brand[line][trip]
     if quantity is not None:
         trips[quantity] = np.bincount(trip, units * of_choice)
     listed_at = parse_times(prices[time])
-    trips[" priced"] = _price_times(pd.Index(trips[time]), listed_at, time)
+    trips[" priced"] = price_times(pd.Index(trips[time]), listed_at, time, price_dates)
     trips[" row"], trips[" outside"] = np.arange(len(trips)), ~is_purchase[line]
     if isinstance(listed_at, pd.DatetimeIndex):
         listed_at = listed_at.tz_localize(None)
     prices = prices.drop(columns=time).assign(**{" priced": listed_at})
     long = _offers(trips, prices, [" priced", *filter(None, [store])], alt)
+    if available is None:
+        sales = lines.assign(**{" priced": trips[" priced"].to_numpy()[trip]})[is_purchase]
+        _refuse_prices_of_purchases(sales, prices, [" priced", *filter(None, [store])], alt)
     roles: dict[str, Any] = {"id": id, "time": time, "alt": alt, "outside": outside}
     panel = from_long(
         panel_class,

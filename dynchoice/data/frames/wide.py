@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Stems', 'find_stems', 'from_wide', 'to_wide']
+__all__ = ['Stems', 'find_stems', 'named_attributes', 'with_usual_names', 'from_wide', 'to_wide']
 
 # %% ../../../nbs/01_data/frames/02_wide.ipynb #814c5594
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,7 @@ from dynchoice.data.frames.assembly import (
     check_size,
     encode,
 )
+from .wide_names import split_names
 from ..occasions import AnyPanel, Occasions, find_label
 
 # %% ../../../nbs/01_data/frames/02_wide.ipynb #566e6d93
@@ -72,9 +73,10 @@ def _find_alternatives(columns: Sequence[Any], chosen: list[Any], outside: Any) 
     return [by_text.get(text, text) for text in dict.fromkeys([*order, *texts])]
 
 # %% ../../../nbs/01_data/frames/02_wide.ipynb #d3af6371
-def _renamed(
+def named_attributes(
     df: pd.DataFrame, attributes: Mapping[str, Any], brands: list[Any], ordered: bool
 ) -> pd.DataFrame:
+    """The frame with the columns that the user named for each attribute renamed."""
     names = []
     for stem, columns in attributes.items():
         if not isinstance(columns, Mapping):
@@ -91,6 +93,17 @@ def _renamed(
     if len(dict(names)) < len(names):
         raise OptionError("attributes names one column twice.")
     return df.rename(columns=dict(names))
+
+# %% ../../../nbs/01_data/frames/02_wide.ipynb #87a08e2e
+def with_usual_names(df: pd.DataFrame, taken: list[Any], texts: list[str]) -> pd.DataFrame:
+    """The frame with wide columns in any usual pattern renamed to the plain one."""
+    free = [column for column in df.columns if column not in taken]
+    plain = find_stems(free, texts, 2)
+    used = {column for found in plain.values() for column in found.values()}
+    names = split_names([column for column in free if column not in used], texts)
+    return df.rename(
+        columns={c: f"{stem}.{label}" for c, (stem, label) in names.items() if stem not in plain}
+    )
 
 # %% ../../../nbs/01_data/frames/02_wide.ipynb #1f43b758
 def _attribute(df: pd.DataFrame, found: dict[str, Any], texts: list[str]) -> Values:
@@ -131,7 +144,8 @@ def from_wide(
     if attributes:
         named = [label for label in alternatives or chosen if str(label) != str(outside)]
         ordered = alternatives is not None or all(isinstance(label, int) for label in named)
-        df = check_frame(_renamed(df, attributes, named, ordered), roles)
+        df = check_frame(named_attributes(df, attributes, named, ordered), roles)
+    df = with_usual_names(df, [*roles.values()], [str(label) for label in alternatives or chosen])
     others = [column for column in df.columns if column not in (id, choice, time)]
     labels = (
         _find_alternatives(others, chosen, outside) if alternatives is None else list(alternatives)
@@ -153,7 +167,8 @@ def from_wide(
     if stems and (bare := [b for b in brands if not any(b in found for found in stems.values())]):
         raise DataError(
             f"There is no column such as '{next(iter(stems))}.{bare[0]}' for {listed(bare)}. "
-            "If that means no purchase, name it with outside=. If not, check its spelling."
+            "If that means no purchase, name it with outside=. If it is a code for a missing "
+            "choice, blank it or name it to the reader with missing=. If not, check its spelling."
         )
     used = {column for found in (*stems.values(), stocked) for column in found.values()}
     covariates = {str(column): as_array(df[column]) for column in others if column not in used}

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['warn_of_doubtful_labels', 'read_table']
+__all__ = ['DAMAGE', 'find_encoding', 'find_separator', 'split_text', 'tidy', 'find_header', 'typed', 'warn_of_doubtful_labels',
+           'kind_of', 'read_table']
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #80515065
 import bz2
@@ -21,6 +22,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
@@ -28,6 +30,7 @@ import pandas as pd
 
 from ...core.errors import DataError, OptionError, check_option, listed, quoted, warn
 from ...core.output import FilePath
+from .statistical_files import choose_part, read_labelled, read_r
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #fd18332f
 def _refuse_stray_bytes(raw: bytes) -> None:
@@ -39,74 +42,125 @@ def _refuse_stray_bytes(raw: bytes) -> None:
         raise DataError(f"The file is UTF-8, but line {line} is in another encoding. Retype it.")
 
 
-def _decode(raw: bytes, encoding: str | None) -> str:
+def _is_western(raw: bytes) -> bool:
+    undefined = re.search(rb"[\x00\x81\x8d\x8f\x90\x9d]", raw)
+    runs = re.findall(rb"[\x80-\xff]+", raw[:1_000_000])
+    return not undefined and sum(len(run) > 2 for run in runs) <= len(runs) / 10
+
+
+def find_encoding(raw: bytes) -> str:
+    """The encoding that some bytes declare or are valid in, or else a guess with a warning."""
     marks = {
         codecs.BOM_UTF32_LE: "utf-32",
         codecs.BOM_UTF16_LE: "utf-16",
         codecs.BOM_UTF16_BE: "utf-16",
     }
-    known = encoding or next((name for mark, name in marks.items() if raw.startswith(mark)), None)
-    try:
-        if known or raw[:1000].count(0) <= len(raw[:1000]) / 5:  # UTF-16 is full of zero bytes
-            return raw.decode(known or "utf-8").lstrip("\ufeff")
-    except (UnicodeDecodeError, LookupError) as error:
-        if known:
-            raise DataError(f"The file cannot be read as {known}: {error}") from error
-        _refuse_stray_bytes(raw)
-    from charset_normalizer import from_bytes
+    if marked := [name for mark, name in marks.items() if raw.startswith(mark)]:
+        return marked[0]
+    if raw[:1000].count(0) <= len(raw[:1000]) / 5:  # UTF-16 is full of zero bytes
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(raw)
+            return "utf-8"
+        except UnicodeDecodeError:
+            _refuse_stray_bytes(raw)
+    encoding = "cp1252"
+    if not _is_western(raw):
+        from charset_normalizer import from_bytes
 
-    guess = (
-        from_bytes(raw, cp_isolation=["cp1252", "utf_16_le", "utf_16_be"]).best()
-        or from_bytes(raw).best()
-    )
-    if guess is None:
-        raise DataError("The file is not text in any known encoding.")
-    warn(f"The file is not UTF-8, and was read as {guess.encoding}. Override with encoding=.")
-    return str(guess)
+        wide = from_bytes(raw, cp_isolation=["utf_16_le", "utf_16_be"]).best() if 0 in raw else None
+        guess = wide or from_bytes(raw).best()
+        if guess is None:
+            raise DataError("The file is not text in any known encoding.")
+        encoding = guess.encoding
+    warn(f"The file is not UTF-8, and was read as {encoding}. Override with encoding=.")
+    return encoding
+
+
+def _decode(raw: bytes, encoding: str | None) -> str:
+    encoding = encoding or find_encoding(raw)
+    try:
+        return raw.decode(encoding).lstrip("\ufeff")
+    except (UnicodeDecodeError, LookupError) as error:
+        raise DataError(f"The file cannot be read as {encoding}: {error}") from error
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #55781b49
-def _separator(text: str) -> str:
+def _first_rows(text: str, separator: str) -> list[list[str]]:
+    lines = io.StringIO(text[:200_000], newline=None)
+    trimmed = (line.strip() if separator == " " else line for line in lines)
+    return list(islice(csv.reader(trimmed, delimiter=separator, skipinitialspace=True), 50))
+
+
+def find_separator(text: str) -> str:
+    """The character between the fields of a text."""
+
     def agreement(separator: str) -> tuple[int, int]:
-        rows = islice(csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=separator), 50)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
+        widths = Counter(len(row) for row in _first_rows(text, separator) if len(row) > 1)
         return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
-    return max(",;\t|", key=agreement)
+    best = max(",;\t|", key=agreement)
+    in_header = any(len(row) > 1 for row in _first_rows(text, best)[:1])
+    return " " if agreement(" ")[0] > agreement(best)[0] * (1 + in_header) else best
 
 
-def _split_text(text: str) -> pd.DataFrame:
-    text = re.sub(r"\Asep=.\s*?\n", "", text).rstrip("\x1a")  # a spreadsheet's hint and end mark
-    separator = _separator(text)
-    lines = islice(csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=separator), 50)
+def _has_row_names(rows: list[list[str]]) -> bool:
+    header, *body = [row for row in rows if row] or [[]]
+    one_longer = len(header) > 1 and {len(row) for row in body} == {len(header) + 1}
+    named = len({row[0] for row in body}) == len(body)
+    return one_longer and named and any(row[-1] for row in body)
+
+
+def _has_loose_quotes(text: str) -> bool:
+    """Whether quotes in a tab-separated text are plain characters, such as signs for inches."""
+    lines = [line for line in text.splitlines() if line] if '"' in text else []
+    unclosed = any(line.count('"') % 2 for line in lines)
+    return unclosed and len({line.count("\t") for line in lines}) == 1
+
+# %% ../../../nbs/01_data/readers/00_files.ipynb #a71230ac
+def split_text(text: str) -> pd.DataFrame:
+    """A text's fields, with a row for each line."""
+    text = re.sub(r"\Asep=.[^\S\n]*\n", "\n", text).rstrip("\x1a")  # a spreadsheet's marks
+    separator = find_separator(text)
+    rows = _first_rows(text, separator)
+    if _has_row_names(rows):
+        text = f"row name{separator}{text.lstrip()}"
     return pd.read_csv(
         io.StringIO(text, newline=None),
-        sep=separator,
-        names=range(max(map(len, lines), default=1)),
+        sep=r"\s+" if separator == " " else separator,
+        names=range(max(map(len, rows), default=1)),
         dtype=str,
         keep_default_na=False,
         skip_blank_lines=False,
         skipinitialspace=True,
+        quoting=csv.QUOTE_NONE if separator == "\t" and _has_loose_quotes(text) else 0,
     )
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #f85f87d5
-def _tidy(column: pd.Series) -> pd.Series:
+def tidy(column: pd.Series) -> pd.Series:
+    """Text without stray spaces, and with one spelling of each accent."""
     codes, texts = pd.factorize(column)
-    tidy = texts.str.normalize("NFC").str.replace("\0", "").str.strip()
-    return pd.Series(tidy[codes], column.index)
+    clean = texts.str.normalize("NFC").str.replace("\0", "").str.strip()
+    return pd.Series(clean[codes], column.index)
+
+
+def find_header(cells: pd.DataFrame) -> tuple[int, list[str]]:
+    """The position of the header among the rows, and the names in it."""
+    top_rows = cells.head(200).fillna("").astype(str).apply(tidy)
+    widths = (top_rows != "").sum(axis=1).to_numpy()
+    top = int((widths > widths.max() / 2).argmax())
+    names = [name or f"column {k}" for k, name in enumerate(top_rows.iloc[top], 1)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"Two columns are called {listed(twice)}.")
+    return top, names
 
 
 def _under_header(cells: pd.DataFrame) -> pd.DataFrame:
-    cells = cells.fillna("").astype(str).apply(_tidy)
+    cells = cells.fillna("").astype(str).apply(tidy)
     cells.index += 1
     filled = cells != ""
-    cells, filled = (table.loc[filled.any(axis=1), filled.any()] for table in (cells, filled))
+    cells = cells.loc[filled.any(axis=1), filled.any()]
     if len(cells) < 2:
         raise DataError("The file has no rows of data under a header.")
-    widths = filled.head(50).sum(axis=1).to_numpy()
-    top = int((widths > widths.max() / 2).argmax())
-    names = [name or f"column {k}" for k, name in enumerate(cells.iloc[top], 1)]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise DataError(f"Two columns are called {listed(twice)}.")
+    top, names = find_header(cells)
     return cells.iloc[top + 1 :].set_axis(names, axis=1)
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #f73e24c1
@@ -118,7 +172,7 @@ _CURRENCY = "[$€£¥\\s\u00a0\u202f']"
 def _number_pattern(decimal: str) -> str:
     point, group = re.escape(decimal), re.escape(",."[decimal == ","])
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
-    return rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?"
+    return rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?%?"
 
 
 def _numerals(column: pd.Series) -> pd.Series:
@@ -150,12 +204,17 @@ def _decimal_mark(numerals: dict[str, pd.Series]) -> str:
     return "."
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #bda387b5
-def _convert(column: pd.Series, numerals: pd.Series, decimal: str) -> pd.Series:
+def _number(numeral: str) -> float:
+    return float(Decimal(numeral[:-1]) / 100) if numeral.endswith("%") else float(numeral)
+
+
+def _convert(column: pd.Series, numerals: pd.Series, marks: str) -> pd.Series:
     is_code = numerals.str.fullmatch(r"0\d+|\d{16,}").any()  # such digits would not survive
-    if is_code or not numerals.str.fullmatch(_number_pattern(decimal)).all():
+    decimal = next((m for m in marks if numerals.str.fullmatch(_number_pattern(m)).all()), None)
+    if is_code or decimal is None:
         return column.mask(column == "")
     plain = numerals.str.replace(",."[decimal == ","], "").str.replace(decimal, ".")
-    numbers = plain.astype(object).map(float)
+    numbers = plain.astype(object).map(_number)
     if column.str.lower().eq("none").any() and (numbers % 1 == 0).all() and len(numbers) < 100:
         return column.mask(column == "")  # numbered brands beside a no-purchase label
     values = column.map(numbers).astype(float)
@@ -164,10 +223,12 @@ def _convert(column: pd.Series, numerals: pd.Series, decimal: str) -> pd.Series:
     )
 
 
-def _typed(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+def typed(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    """Cells of text, with each column of numbers converted."""
     numerals = {name: _numerals(cells[name]) for name in cells}
-    mark = decimal or _decimal_mark(numerals)
-    table = pd.DataFrame({name: _convert(cells[name], numerals[name], mark) for name in cells})
+    marks = decimal or {".": ".,", ",": ",."}[_decimal_mark(numerals)]
+    table = pd.DataFrame({name: _convert(cells[name], numerals[name], marks) for name in cells})
+    table.attrs["decimal"] = marks[0]
     table.attrs["merged"] = [
         name
         for name in cells
@@ -176,7 +237,7 @@ def _typed(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     return table
 
 
-def warn_of_doubtful_labels(table: pd.DataFrame, id: str, brand: str | None) -> None:
+def warn_of_doubtful_labels(table: pd.DataFrame, id: str | None, brand: str | None) -> None:
     """Ids that became one number, and brands that look like missing values."""
     if id in table.attrs.get("merged", ()):
         warn(f"Ids in {id!r} that are the same number, such as 7.1 and 7.10, are taken as one.")
@@ -185,41 +246,69 @@ def warn_of_doubtful_labels(table: pd.DataFrame, id: str, brand: str | None) -> 
         warn(f"{listed(doubtful)} in {brand!r} is read as a choice. Leave a missing one empty.")
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #1c83b104
-def _read_sheet(raw: bytes, sheet: str | None) -> pd.DataFrame:
+def _read_sheet(raw: bytes, sheet: str | None, decimal: str | None) -> pd.DataFrame:
     book = pd.read_excel(
         io.BytesIO(raw), sheet_name=None, header=None, dtype=object, keep_default_na=False
     )
-    filled = [name for name, cells in book.items() if not cells.empty]
-    if sheet is None and len(filled) == 1:
-        return book[filled[0]]
-    if sheet not in filled:
-        raise DataError(
-            f"Name the sheet to read with sheet=. Those with data are {listed(filled, 20)}."
-        )
-    return book[sheet]
+    cells = book[choose_part([name for name in book if not book[name].empty], sheet, "sheet")]
+    is_fraction = cells.map(lambda cell: isinstance(cell, float))
+    if decimal is None:
+        texts = _under_header(cells.mask(is_fraction, "0"))
+        decimal = _decimal_mark({name: _numerals(texts[name]) for name in texts})
+    written = cells.map(lambda cell: str(cell).replace(".", decimal))
+    return typed(_under_header(cells.mask(is_fraction & cells.notna(), written)), decimal)
 
 
 def _read_bytes(
     raw: bytes, kind: str, sheet: str | None, encoding: str | None, decimal: str | None
 ) -> pd.DataFrame:
+    if sheet is not None and kind not in ("Excel", "R"):
+        raise OptionError("sheet applies only to Excel, R and zip files.")
+    if (encoding and kind != "text") or (decimal and kind not in ("text", "Excel")):
+        raise OptionError("encoding applies only to text, and decimal to text and Excel files.")
     if kind == "text":
-        return _typed(_under_header(_split_text(_decode(raw, encoding))), decimal)
+        return typed(_under_header(split_text(_decode(raw, encoding))), decimal)
     if kind == "Excel":
-        return _typed(_under_header(_read_sheet(raw, sheet)), ".")
-    df = (pd.read_stata if kind == "Stata" else pd.read_parquet)(io.BytesIO(raw))
+        return _read_sheet(raw, sheet, decimal)
+    if kind == "R":
+        return read_r(raw, sheet)
+    if kind not in ("Parquet", "Feather"):
+        return read_labelled(raw, kind)
+    df = (pd.read_parquet if kind == "Parquet" else pd.read_feather)(io.BytesIO(raw))
     df = df.reset_index() if any(df.index.names) else df
-    return df.replace("", None)  # Stata has no other way to write missing text
+    return df.replace("", None)
 
 # %% ../../../nbs/01_data/readers/00_files.ipynb #cc25d2a9
 _UNPACK = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
 _KINDS = {
-    ".xlsx": "Excel",
-    ".xlsm": "Excel",
+    **dict.fromkeys([".xlsx", ".xlsm"], "Excel"),
+    **dict.fromkeys([".parquet", ".pq"], "Parquet"),
+    **dict.fromkeys([".feather", ".arrow"], "Feather"),
+    **dict.fromkeys([".rds", ".rda", ".rdata"], "R"),
+    **dict.fromkeys([".sav", ".zsav"], "SPSS"),
     ".dta": "Stata",
-    ".parquet": "Parquet",
-    ".pq": "Parquet",
+    ".sas7bdat": "SAS",
+    ".xpt": "SAS transport",
+    ".zip": "zip",
 }
-_DAMAGE = (
+
+
+def kind_of(path: Path) -> str:
+    """The format that a file's name stands for, under any compression."""
+    ending = Path(path.stem if path.suffix.lower() in _UNPACK else path).suffix.lower()
+    if ending in (".xls", ".ods", ".json"):
+        raise DataError(f"{ending} files are not read. Save the data as CSV or .xlsx.")
+    return _KINDS.get(ending, "text")
+
+
+def _unzipped(raw: bytes, member: str | None) -> tuple[bytes, Path]:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__)|/$", name)]
+        name = choose_part(names, member, "file")
+        return archive.read(name), Path(name)
+
+# %% ../../../nbs/01_data/readers/00_files.ipynb #f7bfef5d
+DAMAGE = (
     OSError,
     ValueError,
     EOFError,
@@ -241,20 +330,18 @@ def read_table(
 ) -> pd.DataFrame:
     """A data file as a frame."""
     path = Path(path).expanduser()
-    unpack: Callable[[bytes], bytes] | None = _UNPACK.get(path.suffix.lower())
-    ending = Path(path.stem if unpack else path).suffix.lower()
-    kind = _KINDS.get(ending, "text")
+    kind = kind_of(path)
     check_option("decimal", decimal, [None, ".", ","])
-    if (sheet is not None and kind != "Excel") or ((encoding or decimal) and kind != "text"):
-        raise OptionError("sheet applies only to Excel files, and encoding and decimal to text.")
-    if ending in (".xls", ".ods", ".zip", ".sav", ".rds", ".json"):
-        raise DataError(f"{ending} files are not read. Save the data as CSV or .xlsx.")
     if not path.is_file():
         raise DataError(f"There is no file {str(path)!r}.")
     try:
         raw = path.read_bytes()
+        if kind == "zip":
+            raw, path = _unzipped(raw, sheet)
+            kind, sheet = kind_of(path), None
+        unpack: Callable[[bytes], bytes] | None = _UNPACK.get(path.suffix.lower())
         return _read_bytes(unpack(raw) if unpack else raw, kind, sheet, encoding, decimal)
-    except DataError:
+    except (DataError, OptionError):
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise DataError(f"{path.name} could not be read as {kind}: {str(error).strip()}") from error

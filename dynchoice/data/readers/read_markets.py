@@ -9,18 +9,64 @@ from __future__ import annotations
 __all__ = ['read_markets']
 
 # %% ../../../nbs/01_data/readers/04_read_markets.ipynb #9d03aaf1
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
 from ...core.errors import DataError, listed
 from ...core.output import FilePath
+from ..account import Ledger
+from ..frames.assembly import check_frame
+from ..frames.wide_names import split_names
 from ..markets import Markets
 from .files import read_table
-from .roles import INFER, infer, unify_case
+from dynchoice.data.readers.roles import (
+    FILE,
+    GIVEN,
+    INFER,
+    USUAL,
+    USUAL_NAMES,
+    bare,
+    infer,
+    unify_case,
+)
+from .statistical_files import as_labels
+from .time_columns import find_time, read_times, time_columns
 
 # %% ../../../nbs/01_data/readers/04_read_markets.ipynb #e8fc3680
+def _made_long(df: pd.DataFrame, stem: str | None, ledger: Ledger) -> pd.DataFrame:
+    """The file with a row for each product, if it has a column for each."""
+    usual = [*USUAL_NAMES["share"].split(), *USUAL_NAMES["quantity"].split()]
+    known = re.escape(stem) if stem else "|".join(usual)
+    if any(re.fullmatch(known, str(name) if stem else bare(name)) for name in df.columns):
+        return df
+    wide = split_names(list(df.columns), None, known)
+    amounts = [own for own, _ in wide.values() if re.fullmatch(known, own, re.IGNORECASE)]
+    if not amounts:
+        return df
+    frames = []
+    for product in dict.fromkeys(label for _, label in wide.values()):
+        names = {column: own for column, (own, label) in wide.items() if label == product}
+        rest = df.drop(columns=[column for column in wide if column not in names])
+        frames.append(rest.rename(columns=names).assign(product=product))
+    for column, (own, label) in wide.items():
+        ledger.role(FILE, column, f"{own!r} of {label!r}", "one column for each product")
+    long = pd.concat(frames)
+    blank = long[amounts[0]].isna()
+    ledger.note(
+        f"Each row is split into {len(frames)} products. {blank.sum():,} blank cells are taken as not on sale."
+    )
+    return long[~blank]
+
+# %% ../../../nbs/01_data/readers/04_read_markets.ipynb #ad8432bf
 def read_markets(
     path: FilePath,
     *,
     market: str | None = INFER,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     product: str | None = INFER,
     share: str | None = None,
     quantity: str | None = None,
@@ -29,12 +75,45 @@ def read_markets(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Markets:
-    """Read market shares from a CSV, TSV, Excel, Stata or Parquet file."""
-    df = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
-    free = [n for n in df.columns if n not in (market, time, product, share, quantity, size)]
+    """Read market shares from a file, which may be long or have a column for each product.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file in any format that `read_panel` reads.
+    market, product : str, optional
+        Their columns, inferred unless given. None says that there is only one.
+    time : str or list of str, optional
+        The column of the time, or several, such as a year and a week.
+    share : str, optional
+        The column of shares of the potential market or, in a wide file, the stem of such columns.
+    quantity : str, optional
+        In place of shares, the column or the stem of sales.
+    size : str or float, optional
+        The potential market for the quantities: a column or a number.
+    sheet, encoding, decimal : str, optional
+        As for `read_panel`.
+
+    Returns
+    -------
+    Markets
+        Its `reading` accounts for every column and row.
+    """
+    table, ledger = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal), Ledger()
+    ledger.open(FILE, len(table), table.columns)
+    given = (market, time, product, share, quantity, size)
+    df = _made_long(table, share or quantity, ledger) if product is INFER else table
+    free = [name for name in df.columns if name not in given]
     market = infer(free, "market") if market is INFER else market
     product = infer(free, "product") if product is INFER else product
-    time = time or infer(free, "time", required=True)
+    check_frame(df, {"market": market, "product": product})
+    if time is None:
+        times, why = find_time(
+            df.assign(**{" market": df[market] if market else 0}), free, " market"
+        )
+    else:
+        times, why = time_columns(time, list(df.columns)), GIVEN
+    times = times or [infer(free, "time", required=True)]
     if share is None and quantity is None and size is None:
         share = infer(free, "share")
     if share is None:
@@ -45,9 +124,29 @@ def read_markets(
                 f"Name the shares with share=, or the sales with quantity= and the potential "
                 f"market with size=. The columns are {listed(df.columns, 30)}."
             )
-    for name in (market, product):
-        if name is not None and name in df.columns:
-            df = unify_case(df, name)
-    return Markets.from_long(
-        df, market=market, time=time, product=product, share=share, quantity=quantity, size=size
-    )
+    for name in filter(None, (market, product)):
+        df = unify_case(df.assign(**{name: as_labels(df, name)}), name)
+    joined = "+".join(map(str, times))
+    df = df.drop(columns=times[1:], errors="ignore").assign(**{joined: read_times(df, times)})
+    roles: dict[str, Any] = {
+        "market": market,
+        "product": product,
+        "share": share,
+        "quantity": quantity,
+        "size": size,
+    }
+    markets = Markets.from_long(df, time=joined, **roles)
+    for name in times:
+        ledger.role(FILE, name, "time", why)
+    for name in (name for name in table.columns if not ledger.has_role(FILE, name)):
+        role = next((role for role, column in roles.items() if column == name), None)
+        reason = GIVEN if name in given else USUAL
+        ledger.role(
+            FILE,
+            name,
+            role or "regressor, if a formula names it",
+            reason if role else "no other role",
+        )
+    ledger.count(FILE, "gave shares", df.index.nunique())
+    ledger.count(FILE, "have no share", (~table.index.isin(df.index)).sum())
+    return replace(markets, reading=ledger.close())

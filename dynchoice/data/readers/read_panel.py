@@ -6,98 +6,341 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['read_panel']
+__all__ = ['note_unavailable', 'read_panel']
 
 # %% ../../../nbs/01_data/readers/02_read_panel.ipynb #b7046e33
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...core.errors import DataError, OptionError, listed, warn
+from ...core.errors import OptionError, check_option, listed, quoted
 from ...core.output import FilePath
-from ..frames.assembly import as_flags, encode
+from ..account import Ledger
+from ..frames.assembly import as_flags, check_frame, encode
+from ..frames.codes import mark_unavailable, price_names, screen_prices, was_chosen
+from ..frames.wide import find_stems, named_attributes, with_usual_names
 from ..panel import Panel
+from dynchoice.data.readers.choices import (
+    blank_codes,
+    from_one_hot,
+    one_hot_columns,
+    paired,
+    query_outside,
+    refuse_choice_codes,
+    with_brand_labels,
+)
 from .files import read_table, warn_of_doubtful_labels
-from .roles import INFER, candidates, infer, unify_case
+from dynchoice.data.readers.roles import (
+    FILE,
+    GIVEN,
+    INFER,
+    USUAL,
+    as_list,
+    bare,
+    candidates,
+    find_household,
+    infer,
+    is_mark,
+    take_role,
+    unify_case,
+)
+from .time_columns import TIMELY, find_time, read_times, time_columns
 
 # %% ../../../nbs/01_data/readers/02_read_panel.ipynb #b58676a1
-def _is_mark(column: pd.Series) -> bool:
-    try:
-        as_flags(column)
-    except DataError:
-        return False
-    return True
-
-
 def _is_long(df: pd.DataFrame) -> bool:
-    marks = [name for name in candidates(df.columns, "chosen") if _is_mark(df[name])]
+    marks = [name for name in candidates(df.columns, "chosen") if is_mark(df[name])]
     return any(alt != mark for mark in marks for alt in candidates(df.columns, "alt"))
 
 # %% ../../../nbs/01_data/readers/02_read_panel.ipynb #c3a2dd27
+def _with_time(
+    df: pd.DataFrame, time: Any, free: list[Any], id: str, ledger: Ledger
+) -> tuple[pd.DataFrame, str | None]:
+    """The frame with one column of times, and that column's name."""
+    if time is INFER:
+        names, why = find_time(df, free, id)
+    else:
+        names, why = [] if time is None else time_columns(time, list(df.columns)), GIVEN
+    if not names:
+        likely = [name for name in free if time is INFER and TIMELY.search(str(name))]
+        advice = f", although there is a column {listed(likely)}. Name it with time=, or confirm with time=None"
+        ledger.note(
+            f"Row order is taken as time order{advice if likely else ''}.", caution=bool(likely)
+        )
+        return df, None
+    times = read_times(df, names)
+    if len(names) == 2 and not bare(names[0]).endswith(("year", "yr")) and why != GIVEN:
+        days = read_times(df, names[:1])
+        moments = pd.DataFrame(
+            {"id": df[id].to_numpy(), "day": days, "time": times}
+        ).drop_duplicates()
+        if not moments.duplicated(["id", "day"]).any():
+            ledger.role(FILE, names[1], "covariate", "a clock, which the dates do not need")
+            names, times = names[:1], days
+    for name in names:
+        ledger.role(FILE, name, "time", why)
+    joined = "+".join(map(str, names))
+    return df.drop(columns=names).assign(**{joined: times}), joined
+
+# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #7ae09fe0
+def _availability(df: pd.DataFrame, label: Any, chosen: Any, ledger: Ledger) -> Any:
+    """The column, or the stem of the columns, that says which brands were on offer."""
+    if chosen is not None:
+        groups = {name: {name: as_flags(df[chosen]) == 1} for name in candidates(df, "available")}
+    else:
+        brands = [str(brand) for brand in encode(df[label])[1]]
+        text = df[label].map(dict(zip(encode(df[label])[1], brands, strict=True)))
+        stems = find_stems([name for name in df.columns if name != label], brands, 1)
+        groups = {
+            stem: {column: (text == brand).to_numpy() for brand, column in stems[stem].items()}
+            for stem in candidates(stems, "available")
+        }
+
+    def fits(name: Any) -> bool:
+        columns = groups[name]
+        if not all(is_mark(df[column]) for column in columns):
+            ledger.note(
+                f"{name!r} holds more than yes and no, so it is not taken as availability.",
+                caution=bare(name) != "av",
+            )
+            return False
+        if bare(name) == "av" and any(
+            (as_flags(df[c])[rows] == 0).any() for c, rows in columns.items()
+        ):
+            ledger.note(
+                f"Brands are chosen where {name!r} is 0, so it is not taken as availability.",
+                caution=True,
+            )
+            return False
+        return True
+
+    return infer(list(groups), "available", fits=fits)
+
+# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #d4aa02b2
+def _without_blanks(panel: Panel, rule: str | None) -> Panel:
+    names = price_names(panel)
+    if rule is not None and not names:
+        raise OptionError("blank_prices needs an attribute that is named as a price.")
+    for name in names if rule is not None else ():
+        if rule == "unavailable":
+            blank = np.isnan(panel.columns[name]) & panel.available & panel.is_brand
+            panel = mark_unavailable(panel, blank & ~was_chosen(panel), name)
+        panel = panel.dropna(name)
+    return panel
+
+# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #78c89e0d
+def _with_account(panel: Panel, df: pd.DataFrame, long: bool, ledger: Ledger) -> Panel:
+    brands = [str(label) for label in panel.alternatives]
+    stems = {
+        c: stem
+        for stem, found in find_stems(list(df.columns), brands, 1).items()
+        for c in found.values()
+    }
+    for name in (
+        name for name in df.columns if name in panel.columns or stems.get(name) in panel.columns
+    ):
+        stem = name if name in panel.columns else stems[name]
+        source = df.attrs["sources"].get(name, name)
+        if not ledger.has_role(FILE, source):
+            varies = stem in panel.attributes
+            role = f"attribute {stem!r}" if varies else "covariate"
+            ledger.role(
+                FILE, source, role, "it differs by brand" if varies else "one value an occasion"
+            )
+    occasions = len(panel) + sum(panel.dropped.values())
+    ledger.count(FILE, "became an occasion", len(panel))
+    for reason, count in panel.dropped.items():
+        ledger.count(FILE, f"were left out {reason}", count)
+    ledger.count(
+        FILE, "were merged with another row of their occasion", (len(df) - occasions) * long
+    )
+    note_unavailable(panel, ledger)
+    sold = [
+        name
+        for name in panel.covariates
+        if candidates([name], "price") or candidates([name], "paid")
+    ]
+    if sold and not panel.attributes:
+        ledger.note(
+            f"{sold[0]!r} has one value in each row, so the other brands have no price. If the "
+            "rows are purchases, read_receipts builds those prices.",
+            caution=True,
+        )
+    return replace(panel, reading=ledger.close())
+
+
+def note_unavailable(panel: Panel, ledger: Ledger) -> None:
+    """Record how often each brand is taken as unavailable."""
+    absent = zip(panel.alternatives, (~panel.available).sum(axis=0), strict=True)
+    if counts := [f"{quoted(label)} on {count:,}" for label, count in absent if count]:
+        ledger.note(
+            f"Of {len(panel):,} occasions, brands are taken as unavailable: {', '.join(counts[:20])}."
+        )
+
+# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #41a06157
+def _renaming(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """A renamed frame that remembers the file's name for each column."""
+    known = before.attrs.get("sources", {})
+    after.attrs["sources"] = {
+        new: known.get(old, old) for new, old in zip(after, before, strict=True)
+    }
+    return after
+
+
+def _with_wide_names(
+    df: pd.DataFrame, brands: list[Any], attributes: Mapping[str, Any], taken: list[Any]
+) -> pd.DataFrame:
+    renamed = named_attributes(df, attributes, brands, ordered=True)
+    return _renaming(df, with_usual_names(renamed, taken, [str(brand) for brand in brands]))
+
+
+def _with_label(
+    df: pd.DataFrame, free: list[Any], given: Any, long: bool, outside: Any, ledger: Ledger
+) -> tuple[pd.DataFrame, Any]:
+    """The frame with one column that names the brand, and that column's name."""
+    role = "alt" if long else "choice"
+    is_absent = given not in df.columns if given else not candidates(free, role)
+    if not long and is_absent and (columns := one_hot_columns(df, free, given)):
+        for name, brand in columns.items():
+            ledger.role(FILE, name, f"mark of {brand!r}", "at most one is marked in a row")
+        choices = from_one_hot(df, columns, None if outside is INFER else outside)
+        df = df.drop(columns=list(columns)).assign(choice=choices)
+        return _renaming(df, df), "choice"
+    label = take_role(ledger, FILE, "brand", given, lambda: infer(free, role, required=True))
+    check_frame(df, {role: label})
+    return _renaming(df, with_brand_labels(df, label)), label
+
+# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #abce663a
 def read_panel(
     path: FilePath,
     *,
     id: str | None = None,
-    choice: str | None = None,  # for wide data
-    alt: str | None = None,  # for long data
-    chosen: str | None = None,  # for long data
-    time: str | None = INFER,
+    choice: str | None = None,
+    alt: str | None = None,
+    chosen: str | None = None,
+    time: str | Sequence[str] | None = INFER,
     outside: Any = INFER,
-    alternatives: Sequence[Any] | None = None,  # for wide data
-    attributes: Mapping[str, Any] | None = None,  # for wide data
+    alternatives: Sequence[Any] | None = None,
+    attributes: Mapping[str, Any] | None = None,
     available: str | None = INFER,
     weights: str | None = None,
     gaps: str | None = None,
+    missing: Any = None,
+    blank_prices: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Panel:
-    """Read a panel from a CSV, TSV, Excel, Stata or Parquet file."""
-    df = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+    """Read a panel from a file with a row for each occasion, or for each brand on each occasion.
+
+    A role is inferred from the columns' names and values unless you give it. For `time`, `outside`
+    and `available`, None says that there is none.
+
+    Parameters
+    ----------
+    path : str or Path
+        A text, Excel, Stata, SPSS, SAS, R, Parquet or Feather file, which may be compressed.
+    id : str, optional
+        The column of the household.
+    choice : str, optional
+        In wide data, the column of the chosen brand, or the stem of yes-or-no columns that mark it.
+    alt, chosen : str, optional
+        In long data, the columns of the alternative and of its yes-or-no mark.
+    time : str or list of str, optional
+        The column of the time, or several, such as a year and a week. With None, row order is used.
+    outside : label, optional
+        The choice that means no purchase.
+    alternatives : list, optional
+        In wide data, the labels and their order.
+    attributes : dict, optional
+        In wide data, columns that follow no pattern: {"price": {"cola": "P1", "lime": "P2"}}.
+    available : str, optional
+        The yes-or-no column of availability, or in wide data the stem of such columns.
+    weights : str, optional
+        The column of household weights, which is never inferred.
+    gaps : {"break", "bridge"}, optional
+        Whether choices in a gap in time went unrecorded, or there were none.
+    missing : value or list, optional
+        Codes that mean a missing value, such as -99.
+    blank_prices : {"unavailable", "drop"}, optional
+        Whether a brand without a price was not on sale, or its occasion is left out. An occasion
+        whose chosen brand has no price is left out under either.
+    sheet : str, optional
+        The sheet of a workbook, the data frame of an R file, or the file in a zip archive.
+    encoding, decimal : str, optional
+        The encoding of a text file, and the decimal mark of its numbers.
+
+    Returns
+    -------
+    Panel
+        Its `reading` accounts for every column and row.
+    """
+    check_option("blank_prices", blank_prices, [None, "unavailable", "drop"])
+    df, ledger = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal), Ledger()
+    check_frame(df, {"id": id, "alt": alt, "chosen": chosen, "weights": weights})
+    ledger.open(FILE, len(df), df.columns)
     long = bool(alt or chosen) or (choice is None and _is_long(df))
     if long and (choice is not None or alternatives is not None or attributes):
         raise OptionError(
             "choice, alternatives and attributes describe wide data; alt and chosen, long data."
         )
     free = [name for name in df.columns if name not in (id, choice, alt, chosen, time, weights)]
-    id = id or infer(free, "id", required=True)
-    if time is INFER:
-        time = infer(free, "time")
-        _warn_of_unused_dates(df, time)
+    id = take_role(ledger, FILE, "household", id, lambda: find_household(df, free))
+    ledger.role(FILE, weights, "weights", GIVEN)
     if long:
-        marks = [name for name in candidates(free, "chosen") if _is_mark(df[name])]
-        chosen = chosen or infer(marks or free, "chosen", required=True)
-        free = [name for name in free if name != chosen]
-    label = alt or choice or infer(free, "alt" if long else "choice", required=True)
-    warn_of_doubtful_labels(df, id, label)
-    if label in df.columns:
-        df = unify_case(df, label)
-        if outside is INFER:
-            outside = infer(encode(df[label])[1], "outside")
-    if available is INFER:
-        stems = (m[1] for name in free if (m := re.match(r"(in_stock|[^._]+)[._].", str(name))))
-        available = infer(free if long else list(dict.fromkeys(stems)), "available")
-    shared: dict[str, Any] = {"id": id, "time": time, "outside": outside, "available": available}
-    if long and chosen:
-        return Panel.from_long(df, alt=label, chosen=chosen, weights=weights, gaps=gaps, **shared)
-    return Panel.from_wide(
-        df,
-        choice=label,
-        alternatives=alternatives,
-        attributes=attributes,
-        weights=weights,
-        gaps=gaps,
-        **shared,
-    )
-
-# %% ../../../nbs/01_data/readers/02_read_panel.ipynb #7ae09fe0
-def _warn_of_unused_dates(df: pd.DataFrame, time: str | None) -> None:
-    timely = re.compile(r"(?i)date|week|period|(?:^|[\W_])(?:time|day|month|year|wave)(?:$|[\W_])")
-    likely = [name for name in df.columns if df[name].dtype.kind == "M" or timely.search(str(name))]
-    if time is None and likely:
-        warn(
-            f"Row order is taken as time order, although there is a column {listed(likely)}. "
-            "Name it with time=, or confirm with time=None."
+        marks = [name for name in candidates(free, "chosen") if is_mark(df[name])]
+        chosen = take_role(
+            ledger,
+            FILE,
+            "mark of the choice",
+            chosen,
+            lambda: infer(marks or free, "chosen", required=True),
         )
+    free = [name for name in free if name not in (id, chosen)]
+    df, label = _with_label(df, free, alt or choice, long, outside, ledger)
+    df, time = _with_time(
+        df, time, [name for name in free if name in df and name != label], id, ledger
+    )
+    warn_of_doubtful_labels(df, id, None)
+    df = unify_case(
+        blank_codes(df, as_list(missing), [id, time, label if long else None], ledger), label
+    )
+    warn_of_doubtful_labels(df, None, label)
+    brands, queried = encode(df[label])[1], outside is INFER
+    if queried:
+        outside = infer(brands, "outside")
+    if outside is not None:
+        ledger.note(f"{quoted(outside)} is the choice to buy nothing.")
+    if not long:
+        named = [brand for brand in alternatives or brands if str(brand) != str(outside)]
+        if alternatives is None:
+            refuse_choice_codes(df[label][df[label].isin(named)])
+        attributes = attributes if alternatives else paired(attributes or {}, named, ledger)
+        df = _with_wide_names(df, named, attributes or {}, [id, time, label, weights])
+    why = USUAL if available is INFER else GIVEN
+    available = _availability(df, label, chosen, ledger) if available is INFER else available
+    for name in (
+        n
+        for n in df.columns
+        if available and re.fullmatch(rf"{re.escape(available)}([._].+)?", str(n))
+    ):
+        ledger.role(FILE, df.attrs["sources"].get(name, name), "availability", why)
+    shared = {
+        "id": id,
+        "time": time,
+        "outside": outside,
+        "available": available,
+        "weights": weights,
+        "gaps": gaps,
+    }
+    if long and chosen:
+        panel = Panel.from_long(df, alt=label, chosen=chosen, **shared)
+    else:
+        panel = Panel.from_wide(df, choice=label, alternatives=alternatives, **shared)
+    if queried and outside is None:
+        query_outside(panel, ledger)
+    panel = _without_blanks(screen_prices(panel, zeros=True), blank_prices)
+    return _with_account(panel, df, long, ledger)

@@ -6,49 +6,87 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['INFER', 'USUAL_NAMES', 'candidates', 'infer', 'unify_case']
+__all__ = ['INFER', 'USUAL_NAMES', 'FILE', 'GIVEN', 'USUAL', 'as_list', 'bare', 'candidates', 'infer', 'take_role',
+           'find_household', 'is_mark', 'unify_case']
 
 # %% ../../../nbs/01_data/readers/01_roles.ipynb #85f2e2a0
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ...core.errors import DataError, listed, warn
-from ..frames.assembly import folded
+from ..account import Ledger
+from ..frames.assembly import as_flags, folded
 
 # %% ../../../nbs/01_data/readers/01_roles.ipynb #fd765f61
 INFER: Any = ...  # the default of a role that may be absent, for which None means "there is none"
 USUAL_NAMES = {
     "id": "id hh hhid hid household householdid householdkey panid panelist panelistid customer "
-    "customerid consumer consumerid person personid pid individual respondent userid nr",
+    "customerid consumer consumerid person personid pid individual respondent userid nr "
+    "householdcode householdcd hshdnum shopper shopperid cardid custid",
     "time": "time t week weekno date day month quarter year period wave swave trip occasion "
-    "purchasedate timestamp",
+    "purchasedate timestamp datetime weekend weekending",
     "choice": "choice brand product alt alternative option chosen bought purchase chosenbrand "
     "brandchoice brandbought y",
     "alt": "alt alternative brand product option item choice",
     "chosen": "chosen choice bought purchased purchase selected buy y",
     "available": "available avail availability av instock",
-    "outside": "none nopurchase nobuy nothing outside outsidegood nochoice",
+    "outside": "none nopurchase nobuy nothing outside outsidegood nochoice outsideoption "
+    "optout noneofthese noneoftheabove neither nobrand notbought didnotbuy nonpurchase nopurch",
     "store": "store storeid chain retailer market marketid",
     "market": "market marketid marketids store storeid city region state country",
     "product": "product productid productids brand item upc sku title",
     "share": "share shares marketshare",
     "quantity": "quantity qty units sales sold volume move",
     "size": "size marketsize potential population pop customers",
+    "item": "upc sku item itemid itemcode product productid productcode productnum "
+    "barcode ean gtin article articleid upccode stockcode",
+    "brand": "brand brandname branddescr brandid brandcode",
+    "outlet": "store storeid storenum storecode shop shopid",
+    "maker": "manufacturer manufacturerid maker vendor",
+    "basket": "basket basketid basketnum trip tripid tripcode receipt receiptid receiptno "
+    "transaction transactionid orderid invoice invoiceno",
+    "units": "quantity qty units packs",
+    "paid": "paid amount amountpaid dollars euros spend spent sales salesvalue total totalprice "
+    "linetotal expenditure revenue pricepaid totalpricepaid",
+    "price": "price prices unitprice shelfprice retailprice",
+    "package": "size packagesize packsize ounces oz sizeoz volume netweight litres liters grams ml",
+    "discount": "discount disc retaildisc storediscount loyaltydiscount",
+    "coupon": "coupon coupons coupondisc couponvalue couponmatchdisc couponamount",
+    "promotion": "feat feature featured disp display displayed promo promotion deal ad mailer",
 }
+
+
+def as_list(given: Any) -> list[Any]:
+    """An option that may be None, one value or several, as a list."""
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def bare(name: Any) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", str(name)).lower()
 
 
 def candidates(names: Iterable[Any], role: str) -> list[Any]:
     """The names that are usual for a role."""
     usual = USUAL_NAMES[role].split()
-    return [name for name in names if re.sub(r"[\W_]", "", str(name)).lower() in usual]
+    return [name for name in names if bare(name) in usual]
 
 # %% ../../../nbs/01_data/readers/01_roles.ipynb #9e32e00a
-def infer(names: Sequence[Any], role: str, *, required: bool = False) -> Any:
+def infer(
+    names: Sequence[Any],
+    role: str,
+    *,
+    required: bool = False,
+    like: str | None = None,  # the role whose usual names apply, if not its own
+    fits: Callable[[Any], bool] | None = None,  # whether a column's values suit the role
+) -> Any:
     """The one name that fits a role, or None."""
-    found = candidates(names, role)
+    found = list(filter(fits, candidates(names, like or role)))
     if len(found) > 1:
         raise DataError(f"Each of {listed(found)} could be the {role}. Name one with {role}=.")
     if required and not found:
@@ -56,6 +94,38 @@ def infer(names: Sequence[Any], role: str, *, required: bool = False) -> Any:
             f"No column looks like the {role}. Name one of {listed(names, 30)} with {role}=."
         )
     return found[0] if found else None
+
+# %% ../../../nbs/01_data/readers/01_roles.ipynb #1ce177d4
+FILE = "data"  # what the account calls a reader's only table
+GIVEN, USUAL = "named by you", "a usual name, and its values fit"
+
+
+def take_role(ledger: Ledger, table: str, role: str, given: Any, find: Callable[[], Any]) -> Any:
+    """The column that the user gave for a role or else the one found, entered in the account."""
+    name = given or find()
+    ledger.role(table, name, role, GIVEN if given else USUAL)
+    return name
+
+
+def find_household(df: pd.DataFrame, names: Sequence[Any]) -> Any:
+    """The column of the household."""
+    named = candidates(names, "id")
+    repeating = [name for name in named if len(df) < 10 or not df[name].is_unique]
+    if named and not repeating:
+        raise DataError(
+            f"No value of {listed(named)} repeats, so it does not follow households over time. "
+            f"Name one of {listed(names, 30)} with id=."
+        )
+    return infer(repeating or names, "id", required=True)
+
+
+def is_mark(column: pd.Series) -> bool:
+    """Whether a column holds only yes and no."""
+    try:
+        as_flags(column)
+    except DataError:
+        return False
+    return True
 
 # %% ../../../nbs/01_data/readers/01_roles.ipynb #5097164d
 def unify_case(df: pd.DataFrame, name: str) -> pd.DataFrame:

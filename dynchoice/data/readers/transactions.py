@@ -6,69 +6,175 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['read_transactions']
+__all__ = ['LINES', 'PRICES', 'read_transactions']
 
 # %% ../../../nbs/01_data/readers/03_transactions.ipynb #70cdf7ad
+from dataclasses import replace
 from typing import Any
 
-from ...core.errors import DataError, listed
+import pandas as pd
+
+from ...core.errors import DataError, counted, listed
 from ...core.output import FilePath
-from ..frames.assembly import encode, folded
+from ..account import Ledger
+from ..frames.assembly import check_frame, encode, folded
+from ..frames.time import parse_times
 from ..panel import Panel
 from .files import read_table, warn_of_doubtful_labels
-from .roles import INFER, candidates, infer, unify_case
+from .read_panel import note_unavailable
+from dynchoice.data.readers.roles import (
+    GIVEN,
+    INFER,
+    USUAL,
+    candidates,
+    find_household,
+    infer,
+    is_mark,
+    take_role,
+    unify_case,
+)
+from .time_columns import find_time, read_times, time_columns
 
 # %% ../../../nbs/01_data/readers/03_transactions.ipynb #cf1bad98
+LINES, PRICES = "lines", "prices"
+
+
+def _with_account(panel: Panel, lines: pd.DataFrame, offers: pd.DataFrame, ledger: Ledger) -> Panel:
+    for table, frame, role in ((LINES, lines, "covariate"), (PRICES, offers, "attribute")):
+        for name in (name for name in frame if not ledger.has_role(table, name)):
+            ledger.role(table, name, role, "no other role")
+    mixed = panel.dropped.get("with several brands", 0)
+    second = panel.dropped.get("as a second brand on a trip", 0)
+    ledger.count(LINES, "became an occasion", len(panel))
+    ledger.count(LINES, "began a trip that was left out with several brands", mixed)
+    ledger.count(LINES, "are a second brand on a trip", second)
+    trips = pd.DataFrame(
+        {"id": lines[panel.names["id"]].to_numpy(), "time": parse_times(lines[panel.names["time"]])}
+    )
+    ledger.count(
+        LINES, "were merged with another line of their trip", trips.duplicated().sum() - second
+    )
+    ledger.count(PRICES, "were offered to the trips of their time", len(offers))
+    note_unavailable(panel, ledger)
+    for name in candidates(lines.columns, "basket"):
+        if merged := int(
+            (lines[name].groupby([trips[k].to_numpy() for k in trips]).nunique() - 1).clip(0).sum()
+        ):
+            ledger.note(
+                f"{counted(merged, 'basket')} in {name!r} shared a household and a time with "
+                "another, and were merged with it. read_receipts keeps baskets as trips.",
+                caution=True,
+            )
+    return replace(panel, reading=ledger.close())
+
+# %% ../../../nbs/01_data/readers/03_transactions.ipynb #7bc8af88
 def read_transactions(
     transactions: FilePath,
     prices: FilePath,
     *,
     id: str | None = None,
     time: str | None = None,
-    alt: str | None = None,  # the column of the brand
+    alt: str | None = None,
     store: str | None = INFER,
     quantity: str | None = INFER,
-    available: str | None = INFER,  # a column of the prices
+    available: str | None = INFER,
     outside: Any = INFER,
-    several: str | None = None,  # "largest", "random", "drop" or "error"
+    several: str | None = None,
     seed: int = 0,
     weights: str | None = None,
     gaps: str | None = None,
+    price_dates: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Panel:
-    """Join a file of purchases and a file of prices into a panel."""
+    """Join a file of purchases by brand and a full file of shelf prices into a panel.
+
+    Parameters
+    ----------
+    transactions, prices : str or Path
+        A row for each brand bought, and one for each brand on offer at each time.
+    id, time, alt, store, quantity : str, optional
+        The columns of the household, the time, the brand, the store and the quantity. They are
+        inferred unless given. For the last two, None says that there is none.
+    available : str, optional
+        A yes-or-no column of the prices. A brand without a row is unavailable in any case.
+    outside : label, optional
+        The brand that marks a trip without a purchase.
+    several : {"largest", "random", "drop", "error"}, optional
+        Which of several brands on one trip is the choice. By default the largest, with a warning.
+    seed : int
+        Of the random breaking of ties.
+    price_dates : {"start", "end"}, optional
+        Whether a price's date is the first or the last day of its period.
+    weights, gaps, encoding, decimal : str, optional
+        As for `read_panel`.
+
+    Returns
+    -------
+    Panel
+        Its `reading` accounts for every column and row.
+    """
     lines, offers = (
         read_table(path, encoding=encoding, decimal=decimal) for path in (transactions, prices)
     )
     spelt = {folded(name): name for name in lines.columns}
     offers = offers.rename(columns=lambda name: spelt.get(folded(name), name))
     both = [name for name in lines.columns if name in offers.columns]
-    for role, name in (("time", time), ("alt", alt)):
-        if name is None and not candidates(both, role):
+    ledger = Ledger()
+    ledger.open(LINES, len(lines), lines.columns)
+    ledger.open(PRICES, len(offers), offers.columns)
+    own = [name for name in lines.columns if name not in both]
+    id = take_role(ledger, LINES, "household", id, lambda: find_household(lines, own))
+    check_frame(lines, {"id": id})
+    times = find_time(lines, both, id)[0] if time is None else time_columns(time, both)
+    for role, found in (("time", times), ("alt", alt or candidates(both, "alt"))):
+        if not found:
             raise DataError(
                 f"No column of both files looks like the {role}. They share "
                 f"{listed(both, 30) or 'none'}. Give it one name in both, and that as {role}=."
             )
-    alt, own = alt or infer(both, "alt"), [name for name in lines.columns if name not in both]
-    if alt in both:
-        offers = unify_case(offers, alt)
+    roles = {
+        "alt": alt or infer(both, "alt"),
+        "store": infer(both, "store") if store is INFER else store,
+        "quantity": infer(list(lines.columns), "quantity", like="units") or infer(own, "quantity")
+        if quantity is INFER
+        else quantity,
+        "available": infer(
+            list(offers.columns), "available", fits=lambda name: is_mark(offers[name])
+        )
+        if available is INFER
+        else available,
+        "weights": weights,
+    }
+    given = (alt, store, quantity, available, weights, time)
+    for role, name in [*roles.items(), *(("time", name) for name in times)]:
+        for table, frame in ((LINES, lines), (PRICES, offers)):
+            if name in frame.columns and (role, table) != ("quantity", PRICES):
+                ledger.role(
+                    table, name, role.replace("alt", "brand"), GIVEN if name in given else USUAL
+                )
+    if roles["quantity"] in both:  # a store's sales are the result of choices, and no cause
+        ledger.role(PRICES, roles["quantity"], "unused", "the store's own sales")
+        offers = offers.drop(columns=roles["quantity"])
+    time = "+".join(times)
+    if len(times) > 1:
+        lines, offers = (
+            f.drop(columns=times).assign(**{time: read_times(f, times)}) for f in (lines, offers)
+        )
+    if roles["alt"] in both:
+        offers = unify_case(offers, roles["alt"])
         if outside is INFER:
-            outside = infer(list({folded(x): x for x in encode(lines[alt])[1]}.values()), "outside")
-    id = id or infer(own, "id", required=True)
-    warn_of_doubtful_labels(lines, id, alt)
-    return Panel.from_transactions(
-        lines,
-        offers,
-        id=id,
-        time=time or infer(both, "time"),
-        alt=alt,
-        store=infer(both, "store") if store is INFER else store,
-        quantity=infer(own, "quantity") if quantity is INFER else quantity,
-        available=infer(list(offers.columns), "available") if available is INFER else available,
-        outside=outside,
-        several=several,
-        seed=seed,
-        weights=weights,
-        gaps=gaps,
+            outside = infer(
+                list({folded(x): x for x in encode(lines[roles["alt"]])[1]}.values()), "outside"
+            )
+    warn_of_doubtful_labels(lines, id, roles["alt"])
+    rules: dict[str, Any] = {
+        "several": several,
+        "seed": seed,
+        "gaps": gaps,
+        "price_dates": price_dates,
+    }
+    panel = Panel.from_transactions(
+        lines, offers, id=id, time=time, outside=outside, **roles, **rules
     )
+    return _with_account(panel, lines, offers, ledger)
