@@ -41,7 +41,11 @@ def receipts(households=600, weeks=30, stores=6, local=False, spread=0.0, seed=0
         {"store": s, "date": dates, "upc": 100 + 10 * b + k, "price": package.ravel()}
     )
     products = pd.DataFrame(
-        [(100 + 10 * j + k, name, f"{k + 1} L", "soda") for j, name in enumerate(BRANDS) for k in (0, 1)]
+        [
+            (100 + 10 * j + k, name, f"{k + 1} L", "soda")
+            for j, name in enumerate(BRANDS)
+            for k in (0, 1)
+        ]
         + [(900, "bakery", "20 OZ", "bread")],
         columns=["upc", "brand", "size", "type"],
     )

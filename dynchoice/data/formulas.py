@@ -49,7 +49,8 @@ def _cell_values(panel: Panel, name: str, rows: Ints, cells: Bools) -> Any:
             _refuse_cells(panel, rows, is_text & cells, problem, "Correct that value.")
         texts = pd.Series(pd.unique(values[cells])).astype(str)
         if is_text[cells].any() and texts.str.fullmatch(_WRITTEN_NUMBER).mean() >= 0.5:
-            problem = f"{name!r} holds numbers written as text, such as {quoted(values[is_text & cells][0])},"
+            example = quoted(values[is_text & cells][0])
+            problem = f"{name!r} holds numbers written as text, such as {example},"
             advice = "Write them all as plain numbers, with one decimal mark."
             _refuse_cells(panel, rows, is_text & cells, problem, advice)
         is_code = name not in panel.attributes and texts.str.fullmatch(r"0\d+|\d{16,}").any()

@@ -92,7 +92,7 @@ def with_pending(panel: AnyPanel, variables: Collection[str]) -> Iterator[tuple[
     if lost := len(panel.pending.rows) - len(usable):
         warn(
             f"There is no prediction for {counted(lost, 'occasion')} of unknown choice, for want "
-            "of a regressor or of earlier rows, or because the panel was changed after it was built."
+            "of a regressor or of earlier rows, or because the panel has been changed."
         )
     turn = pd.Series(usable).groupby(panel.pending.rows.household[usable]).cumcount().to_numpy()
     for k in np.unique(turn):

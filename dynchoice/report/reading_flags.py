@@ -263,11 +263,12 @@ def read_purchases(args: argparse.Namespace) -> Panel:
 # %% ../../nbs/11_report/11_reading_flags.ipynb #91108aac
 _KEYWORDS = [*_SHARED, *_PANEL, *_JOINING, *_RECEIPTS, *_TABLES, "where", "on"]
 _KEYWORDS += ["market", "product", "share", "price", "level", "cov", "lag_instruments"]
+_DROPNA = r"Fill it in, mark the brand unavailable, or use panel\.dropna"
 _ADVICE = {
-    r"Fill it in, mark the brand unavailable, or use panel\.dropna\('((?i:.*price.*|cost|p))'\)": (
+    rf"{_DROPNA}\('(?i:(unit|shelf|retail)?[ _.]?(prices?|cost)|p)'\)": (
         "Pass --blank-prices unavailable if the brand was not on sale, or else --blank-prices drop"
     ),
-    r"Fill it in, mark the brand unavailable, or use panel\.dropna\(('.*?')\)": r"Fill it in, or pass --dropna \1",
+    rf"{_DROPNA}\(('.*?')\)": r"Fill it in, or pass --dropna \1",
     r"panel\.pool\b": "--pool",
     r"Give read_receipts the lines alone": "Pass --receipts in place of --prices",
     r"\bread_receipts\b": "--receipts",

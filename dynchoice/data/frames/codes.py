@@ -84,9 +84,7 @@ def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
             if not (cells & was_chosen(panel)).any():
                 brands = listed(np.array(panel.alternatives, dtype=object)[cells.any(axis=0)])
                 panel = mark_unavailable(panel, cells, name)
-                warn(
-                    f"{found}, of {brands}, and is never paid. The brand is taken as unavailable there."
-                )
+                warn(f"{found}, of {brands}, and is never paid. It is read as unavailable.")
             elif code != 0 or zeros:
                 blanked = np.where(cells, np.nan, panel.columns[name])
                 panel = replace(panel, columns={**panel.columns, name: blanked})

@@ -75,5 +75,5 @@ def week_numbers(dates: pd.DatetimeIndex) -> Ints | None:
     steps = np.asarray((distinct[1:] - distinct[:-1]) / pd.Timedelta(days=7))
     if len(steps) < 3 or np.mean(steps == 1) < 0.5:
         return None
-    new_year = (distinct.dayofyear[1:] == 1) & (distinct.dayofyear[:-1] == 365)
+    new_year = (distinct.day_of_year[1:] == 1) & (distinct.day_of_year[:-1] == 365)
     return np.append(0, np.cumsum(np.maximum(np.rint(steps), new_year))).astype(np.int64)[codes]

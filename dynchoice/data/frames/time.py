@@ -88,7 +88,8 @@ def _ticks(times: pd.Index, first: Bools) -> Ints:
             if len(np.unique(months)) == local.nunique():
                 return months
         weeks = week_numbers(local)
-        if weeks is not None and np.diff(weeks)[~first[1:]].all():
+        later = (local[1:] != local[:-1]) & ~first[1:]
+        if weeks is not None and np.diff(weeks)[later].all():
             return weeks
         return np.asarray(local.as_unit("us").asi8)
     if times.dtype.kind != "f":

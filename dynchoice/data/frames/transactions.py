@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['price_times', 'pick_brand', 'from_transactions']
+__all__ = ['price_times', 'query_price_dates', 'pick_brand', 'from_transactions']
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #f149c189
 import re
@@ -53,6 +53,9 @@ def _respelt(lines: pd.Series, known: pd.Series, outside: Any = None) -> pd.Seri
     return pd.Series(np.array(labels, dtype=object)[codes], lines.index).infer_objects()
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #b818e2b7
+_ENDING = re.compile(r"(?i)(week|period|month|\b|_)end(ing)?(\b|_)")
+
+
 def price_times(bought: pd.Index, listed_at: pd.Index, name: str, dates: str | None) -> pd.Index:
     """For each purchase, the time of the prices that held."""
     check_option("price_dates", dates, [None, "start", "end"])
@@ -70,7 +73,7 @@ def price_times(bought: pd.Index, listed_at: pd.Index, name: str, dates: str | N
     steps = marks[1:] - marks[:-1]
     step = steps.min() if week_numbers(marks) is None else pd.Timedelta(days=7)
     monthly = 28 <= step.days <= 31 and (marks.day.nunique() == 1 or marks.is_month_end.all())
-    if dates is None and re.search(r"(?i)(week|period|month|\b|_)end(ing)?(\b|_)", name):
+    if dates is None and _ENDING.search(name):
         dates = "end"
     if dates is None and step > pd.Timedelta(days=1):
         warn(
@@ -91,6 +94,29 @@ def price_times(bought: pd.Index, listed_at: pd.Index, name: str, dates: str | N
         )
         held = (marks[at] <= bought) & (bought < marks[at] + length[at])
     return marks[at].where(held, bought)
+
+# %% ../../../nbs/01_data/frames/04_transactions.ipynb #ad394a7f
+def query_price_dates(sales: pd.DataFrame, shelf: pd.DataFrame, time: str, keys: list[str]) -> None:
+    """Refuse to read the shelf's dates as first days if the purchases say that they are last."""
+    if shelf[time].dtype.kind != "M" or sales[time].dtype.kind != "M" or _ENDING.search(time):
+        return
+    prices = (
+        pd.to_numeric(shelf["price"], errors="coerce")
+        .groupby([shelf[k] for k in (time, *keys)])
+        .mean()
+    )
+    paid = []
+    for dates in ("start", "end"):
+        held = price_times(pd.Index(sales[time]), pd.Index(shelf[time]), time, dates)
+        paid.append(
+            prices.reindex(pd.MultiIndex.from_frame(sales.assign(**{time: held})[[time, *keys]]))
+        )
+    saving = pd.Series(paid[0].to_numpy() - paid[1].to_numpy()).dropna()
+    if len(saving) >= 30 and saving.mean() > 4 * saving.sem():
+        raise DataError(
+            f"The purchases fit the prices much better if each date in {time!r} is the last day "
+            "of its period. Pass price_dates='end', or price_dates='start' if it is the first."
+        )
 
 # %% ../../../nbs/01_data/frames/04_transactions.ipynb #c243238e
 def pick_brand(
@@ -205,10 +231,13 @@ def from_transactions(
     if quantity is not None:
         trips[quantity] = np.bincount(trip, units * of_choice)
     listed_at = parse_times(prices[time])
-    trips[" priced"] = price_times(pd.Index(trips[time]), listed_at, time, price_dates)
-    trips[" row"], trips[" outside"] = np.arange(len(trips)), ~is_purchase[line]
     if isinstance(listed_at, pd.DatetimeIndex):
         listed_at = listed_at.tz_localize(None)
+    if price_dates is None and "price" in prices.columns:
+        shelf = prices.assign(**{time: listed_at})
+        query_price_dates(trips, shelf, time, [alt, *filter(None, [store])])
+    trips[" priced"] = price_times(pd.Index(trips[time]), listed_at, time, price_dates)
+    trips[" row"], trips[" outside"] = np.arange(len(trips)), ~is_purchase[line]
     prices = prices.drop(columns=time).assign(**{" priced": listed_at})
     long = _offers(trips, prices, [" priced", *filter(None, [store])], alt)
     if available is None:

@@ -102,7 +102,7 @@ def refuse_choice_codes(column: pd.Series) -> None:
     far = (labels < 0) & ~(rest < 0).any() | ~(labels < 5 * rest.max())
     if len(rest) >= 2 and (coded := labels[suspect & far]).size:
         raise DataError(
-            f"{column.name!r} holds {coded.iloc[0]:g}, which looks like a code and not a brand. Name "
+            f"{column.name!r} holds {coded.iloc[0]:g}, which looks like a code. Name "
             "it with missing= if the choice is unknown, or with outside= if nothing was bought. If "
             "it is a brand, list them all with alternatives=."
         )

@@ -122,7 +122,7 @@ def split_text(text: str) -> pd.DataFrame:
     separator = find_separator(text)
     rows = _first_rows(text, separator)
     if _has_row_names(rows):
-        text = f"row name{separator}{text.lstrip()}"
+        text = f"row_name{separator}{text.lstrip()}"
     return pd.read_csv(
         io.StringIO(text, newline=None),
         sep=r"\s+" if separator == " " else separator,

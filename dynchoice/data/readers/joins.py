@@ -61,8 +61,8 @@ class Tables:
         found = [self.key(table, role, name) for name in names]
         if None in found or not found:
             raise DataError(
-                f"No column of the {table} matches the {role}, {listed(names) or 'which is unknown'}. "
-                f"They have {listed(self.sources[table].head.columns, 30)}. Pair the two with on=."
+                f"No column of the {table} matches the {role} {listed(names)}. They have "
+                f"{listed(self.sources[table].head.columns, 30)}. Pair the two with on=."
             )
         return found
 
@@ -74,7 +74,7 @@ def numbers(frame: pd.DataFrame, name: Any, tables: Tables) -> pd.Series:
     if (bad := column.notna() & ~np.isfinite(values)).any():
         raise DataError(
             f"{name!r} must hold numbers, but holds {listed(column[bad].unique(), 3)} in rows "
-            f"{listed(frame.index[bad])}. If that means a missing value, name it with missing=."
+            f"{listed(frame.index[bad])}. If it means no value, name it with missing=."
         )
     others = values[~values.isin(MISSING_CODES)].abs()
     coded = values.isin(MISSING_CODES) & (values.abs() > 2 * others.quantile(0.99))
@@ -158,7 +158,7 @@ def read_products(
     twice = products.index.duplicated(keep=False)
     if (clash := twice & products[" selected"]).any():
         raise DataError(
-            f"The products list {listed(products.loc[clash, keys[0]].unique())} more than once, with "
+            f"The products list {listed(products.loc[clash, keys[0]].unique())} twice, with "
             "different brands, sizes or categories. Keep one row, or add the column that tells "
             "them apart to item=."
         )
@@ -229,8 +229,8 @@ def join_baskets(
     needed = tables.columns("lines", "basket") if lent else tables.columns("lines", *VISIT[:-1])
     if not needed or set(needed) - set(spelt.values()):
         raise DataError(
-            f"The trips cannot be matched to the lines, as they lack {listed(needed) or 'a basket'}. "
-            "See basket= and on=."
+            f"The trips lack {listed(needed) or 'a basket'}, so they cannot be matched to the "
+            "lines. See basket= and on=."
         )
     sample = [each for each in conditions if each.column in source.head]
     baskets = stacked(list(source.pieces([*spelt, *lent, *(each.column for each in sample)])))

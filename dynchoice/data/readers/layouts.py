@@ -58,7 +58,8 @@ class Layout:
                     values = rule(*(piece[spelt[bare(each)]] for each in inputs.split()))
                 except (TypeError, ValueError) as error:
                     raise DataError(
-                        f"{listed(inputs.split())} in the {table} are not as in {self.title}: {error}"
+                        f"{listed(inputs.split())} in the {table} are not as in {self.title}: "
+                        f"{error}"
                     ) from error
                 piece = piece.assign(**{spelt.get(bare(name), name): values})
         return piece
@@ -125,7 +126,7 @@ _NIELSEN = Layout(
     },
     on={"household_code": ["household_cd"]},
     derived={
-        "trips": [("store_code_uc", "store_code_uc retailer_code", _known_store)],
+        "baskets": [("store_code_uc", "store_code_uc retailer_code", _known_store)],
         "products": [("whole_size", "multi size1_amount size1_units", _whole_size)],
         "prices": [("price", "price prmult", lambda price, packages: price / packages)],
     },

@@ -57,7 +57,8 @@ def _made_long(df: pd.DataFrame, stem: str | None, ledger: Ledger) -> pd.DataFra
     long = pd.concat(frames)
     blank = long[amounts[0]].isna()
     ledger.note(
-        f"Each row is split into {len(frames)} products. {blank.sum():,} blank cells are taken as not on sale."
+        f"Each row is split into {len(frames)} products. "
+        f"{blank.sum():,} blank cells are taken as not on sale."
     )
     return long[~blank]
 

@@ -66,10 +66,12 @@ def _with_time(
         names, why = [] if time is None else time_columns(time, list(df.columns)), GIVEN
     if not names:
         likely = [name for name in free if time is INFER and TIMELY.search(str(name))]
-        advice = f", although there is a column {listed(likely)}. Name it with time=, or confirm with time=None"
-        ledger.note(
-            f"Row order is taken as time order{advice if likely else ''}.", caution=bool(likely)
-        )
+        text = "Row order is taken as time order."
+        if likely:
+            text += (
+                f" If {listed(likely)} tells the time, name it with time=, or else pass time=None."
+            )
+        ledger.note(text, caution=bool(likely))
         return df, None
     times = read_times(df, names)
     if len(names) == 2 and not bare(names[0]).endswith(("year", "yr")) and why != GIVEN:
@@ -176,9 +178,7 @@ def note_unavailable(panel: Panel, ledger: Ledger) -> None:
     """Record how often each brand is taken as unavailable."""
     absent = zip(panel.alternatives, (~panel.available).sum(axis=0), strict=True)
     if counts := [f"{quoted(label)} on {count:,}" for label, count in absent if count]:
-        ledger.note(
-            f"Of {len(panel):,} occasions, brands are taken as unavailable: {', '.join(counts[:20])}."
-        )
+        ledger.note(f"Taken as unavailable, of {len(panel):,} occasions: {', '.join(counts[:20])}.")
 
 # %% ../../../nbs/01_data/readers/02_read_panel.ipynb #41a06157
 def _renaming(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
@@ -287,7 +287,10 @@ def read_panel(
         raise OptionError(
             "choice, alternatives and attributes describe wide data; alt and chosen, long data."
         )
-    free = [name for name in df.columns if name not in (id, choice, alt, chosen, time, weights)]
+    taken = [id, choice, alt, chosen, time, weights]
+    for columns in (attributes or {}).values():
+        taken += columns.values() if isinstance(columns, Mapping) else as_list(columns)
+    free = [name for name in df.columns if name not in taken]
     id = take_role(ledger, FILE, "household", id, lambda: find_household(df, free))
     ledger.role(FILE, weights, "weights", GIVEN)
     if long:

@@ -112,7 +112,11 @@ def _text_pieces(path: Path, encoding: str | None, decimal: str | None) -> Itera
             csv.ReadOptions(
                 block_size=PIECE_BYTES, skip_rows=top + 1, column_names=names, encoding=encoding
             ),
-            csv.ParseOptions(separator, False if plain_tabs else '"', newlines_in_values=True),
+            csv.ParseOptions(
+                delimiter=separator,
+                quote_char=False if plain_tabs else '"',
+                newlines_in_values=True,
+            ),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     row = top + 2
@@ -164,7 +168,7 @@ def as_text(values: pd.Index) -> pd.Index:
     if values.dtype.kind in "iu":
         return values.astype(str)
     texts = values.astype(str).str.strip()
-    return texts.str.replace(r"^0*(\d+?)(?:\.0)?$", r"\1", regex=True)
+    return texts.str.replace(r"^(-?)0*(\d+?)(?:\.0)?$", r"\1\2", regex=True)
 
 
 def keys_of(frame: pd.DataFrame, names: Sequence[Any]) -> tuple[Ints, pd.Index]:

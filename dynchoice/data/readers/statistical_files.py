@@ -88,7 +88,8 @@ def choose_part(names: Sequence[str], wanted: str | None, noun: str) -> str:
         return names[0]
     if wanted is None or wanted not in names:
         raise DataError(
-            f"Name the {noun} to read with sheet=. Those with data are {listed(names, 20) or 'none'}."
+            f"Name the {noun} to read with sheet=. "
+            f"Those with data are {listed(names, 20) or 'none'}."
         )
     return wanted
 

@@ -46,7 +46,7 @@ def net_amounts(
     deducted: Collection[str] | None,  # None to go by the values
     ledger: Ledger,
 ) -> pd.DataFrame:
-    """The lines with `price`, for a package and net of discounts, and `spent`, net of coupons too."""
+    """The lines with a package's `price`, net of discounts, and `spent`, net of coupons too."""
     paid = lines["paid"]
     charged, spent = paid.copy(), paid.copy()
     for name, column in {**discounts, **coupons}.items():

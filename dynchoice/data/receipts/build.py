@@ -28,7 +28,7 @@ from dynchoice.core.errors import (
 )
 from ..account import Ledger
 from ..frames.assembly import as_array, assemble, check_size
-from ..frames.transactions import pick_brand, price_times
+from ..frames.transactions import pick_brand, price_times, query_price_dates
 from ..panel import Panel
 from .amounts import after_returns, net_amounts, usable_prices
 from .offers import price_columns, promotion_column
@@ -282,6 +282,11 @@ def _attributes(
     caution_of_absences(lines, brands, ledger)
     for schedule in filter(None, (receipts.promotions, receipts.shelf)):
         dates = rules.price_dates if schedule.rows["time"].dtype.kind == "M" else None
+        if schedule is receipts.shelf and dates is None:
+            when = {schedule.name: occasions[schedule.clock].to_numpy()[lines["occasion"]]}
+            rows = renumbered(schedule.rows).rename(columns={"time": schedule.name})
+            keys = [key for key in ("item", "store") if key in rows]
+            query_price_dates(lines[keys].assign(**when), rows, schedule.name, keys)
         period, rows = _in_periods(schedule, occasions, dates)
         rows, timed = renumbered(rows), places.assign(period=period)
         for name in rows.columns.drop(

@@ -22,6 +22,9 @@ from .prices import CELL, brand_prices
 from .sizes import common_sizes
 
 # %% ../../../nbs/01_data/receipts/05_offers.ipynb #fb8c1fe9
+_PLURALS = {"foot": "feet", "square foot": "square feet", "unit of size": "units of size"}
+
+
 def packages_in_unit(items: pd.DataFrame, per: float | None, ledger: Ledger) -> tuple[Floats, str]:
     """How many of each item's packages make the unit of price, and that unit's name."""
     bought = items["lines"].to_numpy(float)
@@ -46,7 +49,7 @@ def packages_in_unit(items: pd.DataFrame, per: float | None, ledger: Ledger) -> 
             f"the item's price and its brand's usual price per {unit}."
         )
     size = np.where(doubtful, items["median price"] / usual, size)
-    return (per or 1) / size, unit if per is None else f"{per:g} \N{MULTIPLICATION SIGN} {unit}"
+    return (per or 1) / size, unit if per is None else f"{per:g} {_PLURALS.get(unit, f'{unit}s')}"
 
 # %% ../../../nbs/01_data/receipts/05_offers.ipynb #fb502f86
 LEAST_EXPLAINED = 0.5
@@ -85,7 +88,7 @@ def price_columns(
         "another household's line" if shelf is None else "the shelf or another household's line"
     )
     ledger.note(
-        f"Prices are per {unit}, and are indices of {counted(int((items['lines'] > 0).sum()), 'item')} "
+        f"Prices are per {unit}. They are indices of {(items['lines'] > 0).sum():,} items "
         f"with fixed weights. {found.seen.mean():.1%} of them were seen in the same store and "
         f"period, on {source}. The rest were filled in from other stores, items and periods. "
         "No brand is taken as unavailable."

@@ -34,7 +34,7 @@ class Variances:
 
 
 def _pairs(rows: pd.DataFrame, keys: list[str]) -> Floats:
-    """Over pairs of rows that share the keys: half their summed squared differences, and their number."""
+    """Half the sum of squared differences over pairs that share the keys, and their number."""
     groups = rows.groupby(keys)["deal"]
     n, variance = groups.size(), groups.var().fillna(0)
     return np.array([(n * (n - 1) * variance).sum(), (n * (n - 1)).sum()])

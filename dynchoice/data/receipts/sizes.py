@@ -58,7 +58,7 @@ def _plain_numbers(text: str) -> str:
 
 
 def parse_size(size: Any) -> tuple[float, str]:
-    """An amount and its unit. The unit is empty for a plain number, and the amount NaN if unread."""
+    """An amount, or NaN if it cannot be read, and its unit, which a plain number lacks."""
     text = _plain_numbers(str(size).lower().replace("\N{MULTIPLICATION SIGN}", "x").strip())
     text = f"1 {text}" if text in UNITS else text
     parts = re.findall(rf"({_NUMBER})\s*([a-z]*)", text)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Ints
-from ...core.errors import DataError, OptionError, check_count, counted, listed
+from ...core.errors import DataError, OptionError, check_count, listed
 from ..account import Ledger
 from ..occasions import find_label
 
@@ -69,8 +69,8 @@ def largest_brands(brand: pd.Series, wanted: int | Sequence[Any] | None) -> list
     labels = counts.index.tolist()
     if len(labels) < 2:
         raise DataError(
-            f"The category has {counted(len(labels), 'brand')}{': ' * len(labels)}{listed(labels)}. "
-            "Loyalty needs two. Name another column with brand=, or widen where=."
+            f"The category has fewer than two brands ({listed(labels) or 'none'}), so there is no "
+            "choice. Name another column with brand=, or widen where=."
         )
     if wanted is None:
         large = int((counts >= LEAST_SHARE * len(brand)).sum())
