@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 METADATA := settings.ini setup.py pyproject.toml
 # Between them, these fit every model, read every kind of file and write every output.
-LOWEST ?= tests/test_saving.py tests/test_readers.py tests/test_panel.py tests/test_bounds.py
+LOWEST ?= tests/test_saving.py tests/test_readers.py tests/test_receipts.py tests/test_panel.py tests/test_bounds.py
 
 .PHONY: demo test test-lowest lint docs lab bench export refresh studies audit soda juice
 

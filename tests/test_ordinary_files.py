@@ -278,8 +278,7 @@ def test_the_account_of_a_panel(saved):
 
 def test_flags_say_what_python_can(saved, capsys):
     path = saved(WIDE.rename(columns={"price_cola": "X", "price_lime": "Y", "price_root": "Z"}))
-    for named in ("price=lime:Y,cola:X,root:Z",):
-        assert_same(by_flags(path, "--attribute", named))
+    assert_same(by_flags(path, "--attribute", "price=lime:Y,cola:X,root:Z"))
     with pytest.warns(dc.DataWarning, match="'X' for 'cola'"):
         assert_same(by_flags(path, "--attribute", "price=X,Y,Z"))
     assert_same(by_flags(saved(WIDE), "--pool", "cola", "--head", 5), PANEL.head(5).pool(["cola"]))

@@ -282,11 +282,13 @@ def test_simulated_files_in_the_nielsen_layout(tmp_path):
             "deal_flag_uc": 0,
         },
         "trips": {
-            "trip_code_uc": trips["trip"], "household_code": trips["hh"], "purchase_date": trips["date"],
+            "trip_code_uc": trips["trip"], "household_code": trips["hh"],
+            "purchase_date": trips["date"],
             "retailer_code": 44, "store_code_uc": trips["store"], "total_spent": 30.0,
         },
         "products": {
-            "upc": [*items["upc"], 100], "upc_ver_uc": [1] * 6 + [2], "upc_descr": ['"A 12', *"bcdefg"],
+            "upc": [*items["upc"], 100], "upc_ver_uc": [1] * 6 + [2],
+            "upc_descr": ['"A 12', *"bcdefg"],
             "brand_descr": [*items["brand"], "old"], "product_module_code": 1484,
             "multi": [1, 2] * 3 + [1], "size1_amount": 1, "size1_units": "LI",
         },

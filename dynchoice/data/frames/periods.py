@@ -76,4 +76,5 @@ def week_numbers(dates: pd.DatetimeIndex) -> Ints | None:
     if len(steps) < 3 or np.mean(steps == 1) < 0.5:
         return None
     new_year = (distinct.day_of_year[1:] == 1) & (distinct.day_of_year[:-1] == 365)
-    return np.append(0, np.cumsum(np.maximum(np.rint(steps), new_year))).astype(np.int64)[codes]
+    weeks = np.append(0, np.cumsum(np.maximum(np.rint(steps), new_year)))
+    return np.asarray(weeks[codes], dtype=np.int64)

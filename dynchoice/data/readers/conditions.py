@@ -61,7 +61,7 @@ class Condition:
             passes = texts.str.contains("|".join(map(re.escape, wanted)))
         else:
             passes = texts.isin(wanted) != (self.relation == "!=")
-        return np.append(np.asarray(passes, dtype=bool), self.relation == "!=")[codes]
+        return np.asarray(np.append(passes, self.relation == "!=")[codes], dtype=bool)
 
 # %% ../../../nbs/01_data/readers/08_conditions.ipynb #38b00aa8
 _CONDITION = re.compile(r"\s*([^=!<>~]+?)\s*(==|!=|<=|>=|[=<>~])\s*(.+?)\s*")

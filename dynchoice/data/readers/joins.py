@@ -81,7 +81,7 @@ def numbers(frame: pd.DataFrame, name: Any, tables: Tables) -> pd.Series:
     if coded.any():
         tables.ledger.note(
             f"{name!r} is {listed(f'{code:g}' for code in values[coded].unique())} in "
-            f"{counted(int(coded.sum()), 'row')}, which is taken as missing. Confirm with missing=.",
+            f"{counted(int(coded.sum()), 'row')}, and is taken as missing. Confirm with missing=.",
             caution=True,
         )
     return values.mask(coded)

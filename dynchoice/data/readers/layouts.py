@@ -6,12 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LAYOUTS', 'NO_LAYOUT', 'Layout', 'find_layout']
+__all__ = ['Derived', 'LAYOUTS', 'NO_LAYOUT', 'Layout', 'find_layout']
 
 # %% ../../../nbs/01_data/readers/09_layouts.ipynb #3debd10b
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,6 +20,9 @@ from .conditions import Condition
 from .roles import bare
 
 # %% ../../../nbs/01_data/readers/09_layouts.ipynb #9afa75c3
+Derived: TypeAlias = tuple[str, str, Callable[..., Any]]  # a new column, its inputs and its rule
+
+
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """What is known of one source's files."""
@@ -27,9 +30,7 @@ class Layout:
     title: str
     signature: tuple[str, ...]  # columns of the lines that mark the layout
     roles: Mapping[str, Any]
-    derived: Mapping[
-        str, Sequence[tuple[str, str, Callable[..., Any]]]
-    ]  # by table: name, inputs, rule
+    derived: Mapping[str, Sequence[Derived]]  # by table
     on: Mapping[str, Sequence[str]] = field(default_factory=dict)
     deducted: tuple[str, ...] = ()
     not_shopping: tuple[Condition, ...] = ()  # products whose lines do not make a shopping trip
@@ -142,7 +143,7 @@ def _joined_upc(
     return parts[0] * 10**11 + parts[1] * 10**10 + parts[2] * 10**5 + parts[3]
 
 
-_UPC = ("COLUPC", "SY GE VEND ITEM", _joined_upc)
+_UPC: Derived = ("COLUPC", "SY GE VEND ITEM", _joined_upc)
 _IRI = Layout(
     title="the IRI academic data",
     signature=("PANID", "WEEK", "IRI_KEY", "COLUPC"),

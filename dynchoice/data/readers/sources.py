@@ -219,7 +219,8 @@ class Source:
         self.name, self.options = name, options
         self.prepare: Callable[[pd.DataFrame], pd.DataFrame] = lambda piece: piece
         self.parts: list[Any] = []
-        for table in tables if isinstance(tables, list | tuple) else [tables]:
+        several: Sequence[Any] = tables if isinstance(tables, list | tuple) else [tables]
+        for table in several:
             is_path = isinstance(table, str | os.PathLike)
             self.parts += files_in(table) if is_path else [check_frame(table, {})]
         paths = [part.resolve() for part in self.parts if isinstance(part, Path)]

@@ -133,7 +133,7 @@ def read_transactions(
                 f"No column of both files looks like the {role}. They share "
                 f"{listed(both, 30) or 'none'}. Give it one name in both, and that as {role}=."
             )
-    roles = {
+    roles: dict[str, Any] = {
         "alt": alt or infer(both, "alt"),
         "store": infer(both, "store") if store is INFER else store,
         "quantity": infer(list(lines.columns), "quantity", like="units") or infer(own, "quantity")

@@ -96,7 +96,7 @@ def after_returns(lines: pd.DataFrame) -> Floats:
     rows = np.flatnonzero(np.isin(pair, pair[kept < 0]))
     rows = rows[np.lexsort((kept[rows] < 0, lines["trip"].to_numpy()[rows], pair[rows]))]
     held: list[int] = []
-    for row in rows:
+    for row in rows.tolist():
         if held and pair[held[-1]] != pair[row]:
             held = []
         if kept[row] > 0:

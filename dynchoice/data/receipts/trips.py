@@ -66,7 +66,7 @@ def largest_brands(brand: pd.Series, wanted: int | Sequence[Any] | None) -> list
     """The brands to keep, from each line's brand."""
     counts = brand.value_counts().sort_index(key=lambda labels: labels.astype(str))
     counts = counts.sort_values(ascending=False, kind="stable")
-    labels = counts.index.tolist()
+    labels: list[Any] = counts.index.tolist()
     if len(labels) < 2:
         raise DataError(
             f"The category has fewer than two brands ({listed(labels) or 'none'}), so there is no "

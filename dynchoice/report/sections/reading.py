@@ -63,7 +63,8 @@ def plot_prices(means: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw each brand's price over time."""
     ax = styled_axes(ax, "Period", "Mean price")
     for k, brand in enumerate(means.columns[:MOST_SERIES]):
-        style = series_style(k) | {"marker": ""}
+        style = series_style(k)
+        del style["marker"]
         ax.plot(means.index, means[brand], label=plain(brand), linewidth=1.2, **style)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.tick_params(axis="x", labelrotation=30 * isinstance(means.index, pd.DatetimeIndex))
