@@ -101,6 +101,8 @@ def test_order_names_and_units_do_not_matter():
     assert_same(read(products=padded.assign(old=padded["ref"]), on={"upc": "ref"}))
     assert_same(read(LINES.merge(PRODUCTS), None))
     assert_same(read(per=2), unit=2)
+    assert_same(read(LINES.assign(date=(LINES["date"] - pd.Timestamp("1899-12-30")).dt.days)))
+    assert_same(read(products=PRODUCTS.assign(type=["Soda.", *PRODUCTS["type"][1:]])))
     each = LINES.assign(dollars=LINES["dollars"] / LINES["units"])
     assert_same(read(each))
     assert_same(read(each.rename(columns={"dollars": "price"})))

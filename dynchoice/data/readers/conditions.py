@@ -20,6 +20,7 @@ import pandas as pd
 
 from ...core.arrays import Bools
 from ...core.errors import OptionError
+from ..frames.assembly import folded
 from ..frames.time import parse_times
 from .sources import as_text
 
@@ -54,7 +55,7 @@ class Condition:
     def holds(self, frame: pd.DataFrame) -> Bools:
         """Which rows pass. A missing value passes only a test of inequality."""
         codes, values = pd.factorize(frame[self.column])
-        texts, wanted = (as_text(each).str.lower() for each in (values, pd.Index(self.values)))
+        texts, wanted = (as_text(each).map(folded) for each in (values, pd.Index(self.values)))
         if self.relation in _ORDERS and len(values):
             passes = self._in_range(values)
         elif self.relation == "~":

@@ -119,6 +119,7 @@ def _has_loose_quotes(text: str) -> bool:
 def split_text(text: str) -> pd.DataFrame:
     """A text's fields, with a row for each line."""
     text = re.sub(r"\Asep=.[^\S\n]*\n", "\n", text).rstrip("\x1a")  # a spreadsheet's marks
+    text = re.sub(r"\A```\w*|```\s*\Z", "", text)  # the fence around a block of code
     separator = find_separator(text)
     rows = _first_rows(text, separator)
     if _has_row_names(rows):

@@ -23,6 +23,7 @@ from ..account import Ledger
 from ..frames.assembly import as_flags, check_frame, encode
 from ..frames.codes import mark_unavailable, price_names, screen_prices, was_chosen
 from ..frames.wide import find_stems, named_attributes, with_usual_names
+from ..frames.wide_names import split_names
 from ..panel import Panel
 from dynchoice.data.readers.choices import (
     blank_codes,
@@ -169,6 +170,12 @@ def _with_account(panel: Panel, df: pd.DataFrame, long: bool, ledger: Ledger) ->
         ledger.note(
             f"{sold[0]!r} has one value in each row, so the other brands have no price. If the "
             "rows are purchases, read_receipts builds those prices.",
+            caution=True,
+        )
+    if not panel.attributes and (unmatched := split_names(panel.covariates, None)):
+        ledger.note(
+            f"{listed(unmatched)} look like columns of brands, but not of {listed(panel.brands)}. "
+            "They are not taken as prices. Mend the spelling, or name them as an attribute.",
             caution=True,
         )
     return replace(panel, reading=ledger.close())

@@ -179,6 +179,12 @@ def find_roles(
     search.look("paid", "paid", _is_amount)
     if "paid" not in search.roles:
         search.look("unit_price", "price", _is_amount)
+    # A column with such a name and no rival is taken even so, and its text is then refused.
+    search.look("quantity", "units")
+    if "unit_price" not in search.roles:
+        search.look("paid", "paid")
+    if "paid" not in search.roles:
+        search.look("unit_price", "price")
     for role in ("discount", "coupon"):
         search.look(role, role, _is_reduction)
     roles = search.roles

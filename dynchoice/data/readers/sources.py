@@ -116,6 +116,7 @@ def _text_pieces(path: Path, encoding: str | None, decimal: str | None) -> Itera
                 delimiter=separator,
                 quote_char=False if plain_tabs else '"',
                 newlines_in_values=True,
+                invalid_row_handler=lambda row: "error" if row.text.strip(" \t\x1a`") else "skip",
             ),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
@@ -233,7 +234,9 @@ class Source:
     @cached_property
     def _first(self) -> tuple[pd.DataFrame, Iterator[pd.DataFrame]]:
         rest = self._pieces_of(self.parts[0])
-        return next(rest), rest
+        if (first := next(rest, None)) is None:
+            raise DataError(f"The {self.name} have no rows of data under a header.")
+        return first, rest
 
     @property
     def raw_columns(self) -> list[Any]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['NO_PURCHASE', 'NOT_KEPT', 'MIXED', 'Schedule', 'Receipts', 'Rules', 'build_panel']
 
 # %% ../../../nbs/01_data/receipts/06_build.ipynb #04d1d167
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -132,12 +133,14 @@ def _weeks(trips: pd.DataFrame, lines: pd.DataFrame, name: str, ledger: Ledger) 
         return pd.Index(trips["week"])
     time = pd.Index(trips["time"])
     dated = isinstance(time, pd.DatetimeIndex)
-    if not dated and "day" not in name.lower():
+    if not dated and not re.search("(?i)day|date", name):
+        ledger.note(f"A price is taken to hold for each value of {name!r}. See week= otherwise.")
         return pd.Index(np.floor(time).astype(np.int64))
     monday = pd.Timestamp("2001-01-01")
     day = np.asarray((time - monday).days if dated else np.floor(time), dtype=np.int64)
+    day = day if dated else day - 2  # a spreadsheet's day 2 is a Monday
     start = week_start(day[lines["trip"]], lines)
-    first_day = day - (day - start) % 7
+    first_day = day - (day - start) % 7 + (0 if dated else 2)
     begins = WEEKDAYS[start] if dated else f"day {first_day.max()} and every seventh day before it"
     ledger.note(f"Weeks begin on {begins}. No other day fits the changes in price clearly better.")
     return monday + pd.to_timedelta(first_day, "D") if dated else pd.Index(first_day)
