@@ -35,6 +35,7 @@ from dynchoice.report.reading_flags import (
     input_files,
     read_purchases,
 )
+from .report.seller_flags import add_seller_flags, seller_options
 
 if TYPE_CHECKING:
     from dynchoice.data.panel import Panel
@@ -61,6 +62,7 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
     add("--thorough", action="store_true", help="add the slow models and confidence regions")
     add("--draws", type=int, default=1000, help="for the mixed logits (default: 1000)")
     add("--seed", type=int, default=0, help="of the draws (default: 0)")
+    add_seller_flags(parser)
     add_purchase_flags(parser)
 
 # %% ../nbs/11_report/09_cli.ipynb #765bf8f4
@@ -97,6 +99,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"dynchoice {dynchoice.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _add_analyze(commands.add_parser("analyze", help="estimate loyalty from a purchase file"))
+    _add_analyze(
+        price := commands.add_parser("price", help="go on from loyalty to the best prices")
+    )
+    price.set_defaults(run=_price)
     _add_market(commands.add_parser("market", help="estimate habits from a file of market shares"))
     return parser
 
@@ -170,7 +176,16 @@ def _analyze(args: argparse.Namespace) -> int:
     options = {
         name: getattr(args, name) for name in ("price", "thorough", "draws", "seed", "level")
     }
-    return _finish(dynchoice.analyze(panel, args.formula, **options), messages, paths)
+    facts = seller_options(args, panel.brands)
+    analysis = dynchoice.analyze(panel, args.formula, **options, **facts)
+    unpriced = (args.costs or args.margin) and "prices" not in analysis.tables
+    return _finish(analysis, messages, paths) or int(bool(unpriced))
+
+
+def _price(args: argparse.Namespace) -> int:
+    if not (args.costs or args.margin):
+        raise OptionError("Give --costs, as in cola=0.6,lime=0.4, or --margin, as in 0.3.")
+    return _analyze(args)
 
 # %% ../nbs/11_report/09_cli.ipynb #b4b63eb5
 def _market(args: argparse.Namespace) -> int:

@@ -1,5 +1,6 @@
 """Prices against reference values, a peer, brute force, and bad economics."""
 
+import json
 from functools import cache
 from itertools import combinations
 
@@ -9,6 +10,7 @@ import pytest
 from scipy.optimize import minimize
 
 import dynchoice as dc
+from dynchoice.cli import main
 
 CONDUCTS = ["markov", "commitment", "myopic"]
 TWO_TYPES = ([[3, 1], [1, 2.5]], [-1.5, -2.5], [0.8, 1.2], [0.6, 0.4])
@@ -247,6 +249,22 @@ def test_intervals_from_a_fit_hold_the_truth_on_any_number_of_workers():
     assert ((prices["lower"] < 1.74717) & (prices["upper"] > 1.74717)).all()
     assert (prices["upper"] - prices["lower"]).max() < 0.3
     pd.testing.assert_frame_equal(found.conf_int(draws=60, n_jobs=2, progress=False), intervals)
+
+
+def test_the_command_gives_prices_near_the_truth(tmp_path, capsys):
+    simulated_panel().to_wide().to_csv(data := tmp_path / "bought.csv", index=False)
+    answer = tmp_path / "answer.json"
+    command = ["price", str(data), "--out", str(tmp_path / "page.html"), "--json", str(answer)]
+    for flags, message in [([], "Give --costs"), (["--costs", "a=1"], "no value for 'b'")]:
+        assert main([*command, *flags]) == 1
+        assert message in capsys.readouterr().err
+    flags = ["--costs", "a=0.5,b=0.5", "--discount-factor", "0.95", "--conduct", "myopic"]
+    assert main([*command, *flags, "--outside", "none", "--draws", "100"]) == 0
+    assert "best price" in capsys.readouterr().out
+    report = json.loads(answer.read_text())
+    prices = pd.DataFrame(report["tables"]["prices"]).query("quantity == 'price'")
+    assert ((prices["lower"] < 1.88319) & (prices["upper"] > 1.88319)).tolist() == [True, True]
+    assert "for each unit of margin" in report["text"]["promotion"]
 
 
 def test_a_price_in_logs_gives_the_lerner_rule():

@@ -21,14 +21,13 @@ def _myopic_markups(game: Game, response: Response) -> Floats:
     return np.asarray(-np.linalg.solve(together * response.sales_slopes, response.sales))
 
 # %% ../../nbs/10_pricing/08_accounts.ipynb #65a41e94
-def _won_customers(game: Game, state: Floats, values: Floats) -> Floats:
+def _won_customers(game: Game, flows: Floats, values: Floats) -> Floats:
     types, worth = game.types, np.zeros(len(game.costs))
     for j, brand in enumerate(types.brands):
-        own, others = values[game.owner[j]], types.weights[:, None] * state * (types.last != brand)
-        if others.any():
-            worth[j] = game.discount * np.average(
-                own[:, types.next[:, brand]] - own, weights=others
-            )
+        won = types.weights[:, None] * flows[..., brand] * (types.last != brand)
+        if won.any():
+            own = values[game.owner[j]]
+            worth[j] = game.discount * np.average(own[:, types.next[:, brand]] - own, weights=won)
     return worth
 
 
@@ -49,6 +48,8 @@ def accounts(rule: Rule) -> dict[str, Floats]:
         "harvesting": myopic - static,
         "investing": np.where(np.isclose(markups, myopic, 1e-9, 0), 0.0, markups - myopic),
         "customer_value": _won_customers(
-            game, state, customer_values(game, prices, response, rule.reaction)
+            game,
+            state[..., None] * response.choices,
+            customer_values(game, prices, response, rule.reaction),
         ),
     }

@@ -253,7 +253,8 @@ def path_from(solution: Solution, state: Floats, periods: int) -> tuple[Floats, 
     if not isinstance(rule, LocalRule):
         return rule.path(state, periods), False
     near = (np.abs(rule(state) - rule.prices) < usual_markups(rule.game)).all()
-    if near and deviation_gain(rule, "markov", state[None], solution.root) <= TOLERATED_GAIN:
+    # A gain is about half the square of a price's error, as a share of its mark-up.
+    if near and deviation_gain(rule, "markov", state[None], solution.root) <= 0.02**2 / 2:
         return rule.path(state, periods), False
     return CommitmentRule(rule.game, rule.prices, rule.reaction).path(state, periods), True
 

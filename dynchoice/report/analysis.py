@@ -9,7 +9,9 @@ from __future__ import annotations
 __all__ = ['Analysis', 'analyze']
 
 # %% ../../nbs/11_report/07_analysis.ipynb #1b1b965a
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +32,7 @@ from ..data.design import find_base
 from ..data.formulas import Formula, Regressors, bind_formula
 from ..data.frames.assembly import warn_if_sorted_by_brand
 from ..data.panel import Panel, check_panel
+from ..pricing.steady import Conduct
 from .checks import Check, persistent_shocks
 from .findings import Finding, Section, attempt
 from dynchoice.report.ladder import (
@@ -45,6 +48,7 @@ from .sections.forward import fit_planning, planning_section
 from .sections.habit import fit_habit, habit_section
 from .sections.loyalty import loyalty_section, plot_loyalty
 from .sections.one_scale import shares_section
+from .sections.prices import prices_section, sellers_facts
 from .sections.promotion import price_sections
 from .sections.reading import built_price_section, reading_sections
 from dynchoice.report.verdict import (
@@ -211,6 +215,11 @@ def analyze(
     seed: int = 0,
     level: float = 0.95,
     progress: bool = True,
+    costs: Mapping[Any, float] | float | None = None,
+    margin: Mapping[Any, float] | float | None = None,
+    owners: Mapping[Any, Any] | None = None,
+    discount: float | None = None,
+    conduct: Conduct = "markov",
 ) -> Analysis:
     """Estimate loyalty by each method that the data allow, and weigh the evidence.
 
@@ -232,6 +241,10 @@ def analyze(
         The coverage of the intervals. The checks are tests of size one less this.
     progress : bool
         Whether to show which step is running.
+    costs, margin : mapping or float, optional
+        With either, the report adds the equilibrium prices. They are as in `Pricing`.
+    owners, discount, conduct
+        The brands' owners, the firms' discount factor and their conduct, as in `Pricing`.
 
     Returns
     -------
@@ -244,6 +257,9 @@ def analyze(
     check_count("seed", seed, least=0)
     check_option("thorough", thorough, [False, True])
     price = find_price(panel, price)
+    facts = sellers_facts(
+        panel, price, conduct, costs=costs, margin=margin, owners=owners, discount=discount
+    )
     formula = usual_regressors(panel, price) if formula is None else formula
     description, events = panel.describe(), panel.purchases()
     regressors = _bound_formula(events, formula)
@@ -276,9 +292,13 @@ def analyze(
         announce("Bounds and shares")
         bounded, by_brand = bounds_section(events)
         shares = shares_section(events, [*ladder, planning], level, thorough, seed)
-        announce("Elasticities")
+        announce("Prices and elasticities")
+        best_prices = partial(
+            prices_section, panel, formula, facts | {"attribute": price}, conduct, verdict
+        )
         sections = (
             verdict_section(verdict),
+            *([best_prices(level=level, draws=draws, seed=seed)] if facts else []),
             shares,
             loyalty_section(ladder, plain_price, level, remarks),
             *by_brand,

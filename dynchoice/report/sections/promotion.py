@@ -67,7 +67,9 @@ def _promotion_section(fit: ChoiceResult, price: str, level: float, seed: int) -
     text = (
         f"A fifth off the price of {brand}, for one purchase, raises its sales by "
         f"{rise:.1%} ({rise - reach:.1%} to {rise + reach:.1%}). "
-        f"{after} The number of purchases is held fixed, and rivals do not respond."
+        f"{after} So a customer whom the deal wins is worth {later:.2f} ({lower:.2f} to "
+        f"{upper:.2f}) in later profit for each unit of margin. The number of purchases is held "
+        "fixed, and rivals do not respond."
     )
     path = effect.path.rename(columns=str).stack().rename_axis(["period", "brand"])
     numbers = path.to_frame("share_of_bump")
