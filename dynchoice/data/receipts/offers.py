@@ -97,7 +97,7 @@ def price_columns(
         thin = found.explained < LEAST_EXPLAINED
         advice = (
             " The purchases are too thin to price the brands not bought: expect the price "
-            "coefficient to be too near zero, and loyalty to absorb prices that stay low. Give "
+            "coefficient and loyalty to be biased, and their intervals to cover too seldom. Give "
             "shelf prices with prices=, or use more households."
         )
         ledger.note(
