@@ -2,6 +2,7 @@
 
 import argparse
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -292,7 +293,7 @@ def test_flags_say_what_python_can(saved, capsys):
     assert "--blank-prices" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("model", [dc.Logit, dc.MixedLogit])
+@pytest.mark.parametrize("model", [dc.Logit, partial(dc.LatentClassLogit, classes=2)])
 @pytest.mark.parametrize("week", [4, 8])
 def test_an_unknown_choice_is_predicted(model, week, tmp_path):
     fit = model(dc.Panel.from_wide(purchases(200, 8, BRANDS), time="t"), "price").fit()
