@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, group_offsets
 from dynchoice.core.errors import (
