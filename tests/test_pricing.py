@@ -323,6 +323,7 @@ def test_bad_economics_gives_no_number(job, message):
         (lambda: two_types(owners={"a": "X", "b": "a"}), "which is 'X'"),
         (lambda: two_types(owners={"a": "X"}).counterfactuals(owners={"b": "a"}), "which is 'X'"),
         (lambda: two_types(owners=pd.Series({"a": np.nan, "b": np.nan})), "blank"),
+        (lambda: two_types(owners={"a": "", "b": ""}), "blank"),
         (lambda: two_types().counterfactuals(beliefs="myopic", seller="a"), "named"),
         (lambda: two_types().calendar({"a": [-1]}, regular=2), "negative"),
         (

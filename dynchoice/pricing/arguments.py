@@ -56,7 +56,9 @@ def read_owners(
     """Each brand's owner as a number, and the owners' labels."""
     labels = [buyers.alternatives[j] for j in buyers.brands] if usual is None else list(usual)
     named = _named(buyers, {} if owners is None else owners, "owners")
-    if not all(pd.api.types.is_scalar(label) and pd.notna(label) for label in named.values()):
+    if not all(
+        pd.api.types.is_scalar(n) and pd.notna(n) and str(n).strip() for n in named.values()
+    ):
         raise OptionError("An owner must be one label, not blank. Leave out an independent brand.")
     brands = [buyers.alternatives[j] for j in buyers.brands]
     labels = [named.get(place, label) for place, label in enumerate(labels)]

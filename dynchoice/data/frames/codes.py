@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MISSING_CODES', 'price_names', 'coded_prices', 'was_chosen', 'mark_unavailable', 'screen_prices']
+__all__ = ['MISSING_CODES', 'price_names', 'was_chosen', 'coded_prices', 'mark_unavailable', 'screen_prices']
 
 # %% ../../../nbs/01_data/frames/07_codes.ipynb #329ddeb7
 import re
@@ -44,6 +44,11 @@ def price_names(panel: Occasions) -> list[str]:
     return [name for name in named if panel.columns[name].dtype != object]
 
 
+def was_chosen(panel: Occasions) -> Bools:
+    """For each row and alternative, whether it was the choice."""
+    return np.asarray(panel.choice[:, None] == np.arange(len(panel.alternatives)))
+
+
 def coded_prices(panel: Occasions, name: str) -> Bools:
     """Where an available brand's price is a code."""
     prices, offered = panel.columns[name], panel.available & panel.is_brand
@@ -52,15 +57,15 @@ def coded_prices(panel: Occasions, name: str) -> Bools:
     if not (suspect.any() and real.any()) or prices[real].min() <= 0:
         return np.zeros_like(offered)
     far = (prices <= 0) | (prices > 5 * prices[real].max())
+    # A brand that really is free is chosen more often than when it has a price.
+    chosen, free = was_chosen(panel), suspect & (prices == 0)
+    usual = (chosen & real).sum(axis=0) / np.maximum(real.sum(axis=0), 1)
+    if free.sum() >= 10 and (chosen - usual)[free].sum() > np.sqrt(free.sum()):
+        suspect = suspect & ~free
     always_free = ((prices == 0) | ~offered).all(axis=0)
     return np.asarray(suspect & far & ~always_free)
 
 # %% ../../../nbs/01_data/frames/07_codes.ipynb #8131043f
-def was_chosen(panel: Occasions) -> Bools:
-    """For each row and alternative, whether it was the choice."""
-    return np.asarray(panel.choice[:, None] == np.arange(len(panel.alternatives)))
-
-
 def mark_unavailable(panel: AnyPanel, cells: Bools, name: str) -> AnyPanel:
     """The panel with the brands that have no price taken off the shelf."""
     available = panel.available & ~cells
@@ -76,6 +81,7 @@ def mark_unavailable(panel: AnyPanel, cells: Bools, name: str) -> AnyPanel:
 # %% ../../../nbs/01_data/frames/07_codes.ipynb #f7245d66
 def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
     """The panel without codes among its prices, with a warning for each."""
+    way_out = " If it is a true price, pass missing=[]."
     for name in price_names(panel):
         coded, prices = coded_prices(panel, name), panel.columns[name]
         for code in np.unique(prices[coded]):
@@ -88,5 +94,7 @@ def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
             elif code != 0 or zeros:
                 blanked = np.where(cells, np.nan, panel.columns[name])
                 panel = replace(panel, columns={**panel.columns, name: blanked})
-                warn(f"{found}, which is taken as a code for a missing price.")
+                warn(
+                    f"{found}, which is taken as a code for a missing price.{way_out * int(code == 0)}"
+                )
     return panel

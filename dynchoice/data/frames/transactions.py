@@ -77,7 +77,7 @@ def price_times(bought: pd.Index, listed_at: pd.Index, name: str, dates: str | N
         dates = "end"
     if dates is None and step > pd.Timedelta(days=1):
         warn(
-            f"Each date in the prices' {name!r} is taken as the first day of its period. Confirm "
+            f"Each date in the table's {name!r} is taken as the first day of its period. Confirm "
             "with price_dates='start', or pass price_dates='end' if it is the last."
         )
     lengths = steps.where(steps < 1.5 * step, step)  # a holiday may stretch a week

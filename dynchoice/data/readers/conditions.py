@@ -79,6 +79,8 @@ def parse_conditions(where: Where) -> list[Condition]:
             Condition(name, "=", tuple(v) if pd.api.types.is_list_like(v) else (v,))
             for name, v in where.items()
         ]
+    if not isinstance(where, Sequence | None):
+        raise OptionError(f"where={where!r} must be a column and a value, as in type=juice.")
     found = []
     for text in [where] if isinstance(where, str) else where or ():
         for part in re.split(r"\s+and\s+(?=[\w.`]+\s*[=!<>~])", str(text)):

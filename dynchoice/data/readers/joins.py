@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.errors import DataError, counted, listed
+from ...core.errors import DataError, OptionError, counted, listed
 from ..account import Ledger
 from ..frames.codes import MISSING_CODES
 from .conditions import Condition, all_hold
 from .receipt_roles import Role, find_key
-from .roles import bare
+from .roles import bare, candidates
 from .sources import Source, keys_of, positions_in, stacked
 from .time_columns import TIMELY
 
@@ -107,8 +107,17 @@ def sort_conditions(conditions: Sequence[Condition], tables: Tables) -> dict[str
         table, name = spelt[bare(condition.column)]
         use = table if table in uses else "sample"
         if table == "lines" and name not in tables.columns(table, "id", "time", "store", "basket"):
-            values = tables.sources[table].head.groupby(tables.item)[name].nunique()
-            of_item = (values > 1).mean() < 0.05 or "item" not in tables.roles
+            if name in tables.columns(table, *AMOUNTS):
+                raise OptionError(
+                    f"The condition {condition} is on an amount, so it would turn purchases into "
+                    "no purchase. Select on the items, the households, the stores or the time."
+                )
+            head, visit = tables.sources[table].head, tables.columns(table, "id", "time", "basket")
+            by_item, by_visit = (
+                (head.groupby(key)[name].nunique() > 1).mean()
+                for key in (tables.item, visit or tables.item)
+            )
+            of_item = by_item < 0.05 or by_visit > 0.05 or "item" not in tables.roles
             use = "category" if of_item and not TIMELY.search(str(name)) else use
         uses[use].append(Condition(name, condition.relation, condition.values))
         if not tables.ledger.has_role(table, name):
@@ -142,6 +151,10 @@ def read_products(
     selected, ignored = all_hold(conditions, products), np.zeros(len(products), dtype=bool)
     if not selected.any():
         refuse_empty(conditions, products, "products")
+    for each in (each for each in conditions if each.relation == "=" and len(each.values) > 1):
+        for one in (Condition(each.column, "=", (value,)) for value in each.values):
+            if not one.holds(products).any():
+                tables.ledger.note(f"None of the products has {one}.", caution=True)
     for condition in not_shopping:
         ignored |= condition.holds(products) & ~(selected & bool(conditions))
     codes, labels = keys_of(products, keys)
@@ -197,6 +210,12 @@ def scan_lines(
         kept.append(piece[wanted])
         visits.append(piece.loc[~wanted & ~ignored, visit].drop_duplicates())
     ledger.open("lines", length, source.head.columns)
+    if late := list(source.later_columns):
+        if cuts := [name for role in ("discount", "coupon") for name in candidates(late, role)]:
+            raise DataError(
+                f"Only later lines have {listed(cuts)}. Add that column to the first file too."
+            )
+        ledger.note(f"The first file lacks {listed(late)}, which is therefore not used.")
     lines = stacked(kept)
     if unlisted == length:
         raise DataError(

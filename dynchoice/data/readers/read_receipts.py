@@ -46,6 +46,16 @@ def _placed(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The lines that have a household and a time, and the visits with those of the lines first."""
     needed = tables.columns(None, "id", "time", "week")
+    for name in tables.columns(None, "id") if tables.missing else ():
+        unknown = Condition(name, "=", tuple(tables.missing))
+        lines, visits = (
+            f.assign(**{name: f[name].mask(unknown.holds(f))}) for f in (lines, visits)
+        )
+    if lost := int(visits[needed].isna().any(axis=1).sum()):
+        tables.ledger.note(
+            f"Lines of other categories show {lost:,} visits with no household or no time. They "
+            "are not counted as trips."
+        )
     unplaced = lines[needed].isna().any(axis=1)
     if unplaced.all():
         raise DataError(f"Every line of the category lacks one of {listed(needed)}.")
@@ -203,7 +213,11 @@ def _receipts(tables: Tables, where: Where, layout: Layout, deducted: Any) -> Re
         role: "+".join(map(str, tables.columns(None, role))) for role in ("id", "time", "store")
     }
     names["alt"] = str((tables.columns(None, "brand") or tables.item)[0])
-    sizes = {"size": items[tables.roles["size"].columns[0]]} if "size" in tables.roles else {}
+    sizes: dict[str, pd.Series] = {}
+    for name in tables.columns(None, "size"):  # an amount, and perhaps its unit
+        sizes["size"] = (
+            sizes["size"].astype(str) + " " + items[name].astype(str) if sizes else items[name]
+        )
     return Receipts(
         lines=amounts,
         visits=visits[selected].reset_index(drop=True),
@@ -240,6 +254,8 @@ def _deducted(given: Columns, layout: Layout, tables: Tables) -> list[str] | Non
 def _pairings(
     on: Mapping[str, Columns] | None, sources: Mapping[str, Source]
 ) -> dict[str, list[str]]:
+    if not isinstance(on, Mapping | None):
+        raise OptionError(f"on pairs two names, as in {{'upc': 'code'}}, not {on!r}.")
     pairs = {name: as_list(others) for name, others in (on or {}).items()}
     have = {bare(name) for source in sources.values() for name in source.head.columns}
     if strays := [
@@ -330,7 +346,7 @@ def read_receipts(
     on : dict, optional
         The names that keys have in other tables, such as {"upc": "product_code"}.
     missing : value or list, optional
-        Codes that mean a missing amount or brand.
+        Codes that mean a missing amount, brand or household.
     brands : int or list, optional
         How many of the largest brands to keep, or which. By default, up to six with 2% or more.
     others : {"drop", "pool", "outside"}

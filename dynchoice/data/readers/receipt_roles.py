@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['Role', 'find_roles', 'find_key']
 
 # %% ../../../nbs/01_data/readers/10_receipt_roles.ipynb #1c0e795e
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,7 @@ from dynchoice.data.readers.roles import (
 )
 from .sources import Source, keys_of
 from .time_columns import find_time, time_columns
+from ..receipts.sizes import UNITS
 
 # %% ../../../nbs/01_data/readers/10_receipt_roles.ipynb #c248d6a1
 _HOMES = {
@@ -86,9 +88,19 @@ def _is_amount(column: pd.Series) -> bool:
 
 def _is_reduction(column: pd.Series) -> bool:
     """A column of 0 and 1 marks a reduction, and does not measure one."""
+    if column.isna().all():  # later files may fill it
+        return True
     return _is_amount(column) and set(column.dropna().unique()) != {0, 1}
 
 # %% ../../../nbs/01_data/readers/10_receipt_roles.ipynb #db26acc8
+def _unit_of_size(head: pd.DataFrame, size: Role, free: Sequence[Any]) -> list[Any]:
+    """The column, if any, that gives the unit of sizes which are bare numbers."""
+    if not _is_amount(head[size.columns[0]]):
+        return []
+    named = (name for name in free if re.search("unit|uom|measure", bare(name)))
+    return [n for n in named if head[n].dropna().map(bare).isin(list(UNITS)).mean() > 0.5][:1]
+
+
 class _Search:
     """The roles found so far."""
 
@@ -119,7 +131,7 @@ class _Search:
                 return
 
 
-def _look_for_visit(search: _Search) -> None:
+def _look_for_visit(search: _Search, partial: bool) -> None:
     """Find the household, the time and the week."""
     for table in search.homes("id"):
         if candidates(search.free(table), "id") or table == search.homes("id")[-1]:
@@ -133,7 +145,7 @@ def _look_for_visit(search: _Search) -> None:
         head, who = search.heads[table], search.roles["id"]
         household = head[who.columns[0]] if who.table == table else head.index
         names = [name for name in search.free(table) if not candidates([name], "basket")]
-        columns, why = find_time(head.assign(**{" id": household}), names, " id")
+        columns, why = find_time(head.assign(**{" id": household}), names, " id", keep_year=partial)
         if columns:
             search.roles["time"] = Role(table, columns, why)
             break
@@ -167,7 +179,7 @@ def find_roles(
         )
         if names not in (None, INFER) and (found := _named_role(role, names, why, heads)):
             search.roles[role] = found
-    _look_for_visit(search)
+    _look_for_visit(search, any(sources[t].is_partial for t in _HOMES["time"] if t in sources))
     search.look("store", "outlet")
     search.look("store", "store")
     search.look("basket", "basket", lambda c: _is_basket(heads["lines"], c.name, search.roles))
@@ -209,6 +221,8 @@ def find_roles(
     for role, found in roles.items():
         if len(found.columns) > 1 and role not in ("time", "item", "discount", "coupon"):
             raise OptionError(f"{role} must be one column, not {listed(found.columns)}.")
+        if role == "size":
+            found.columns.extend(_unit_of_size(heads[found.table], found, search.free(found.table)))
         for name in found.columns:
             ledger.role(
                 found.table,

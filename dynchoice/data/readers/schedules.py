@@ -52,7 +52,9 @@ def _time(tables: Tables, table: str, goods: Any) -> tuple[list[Any], str]:
         names = tables.columns(None, role)
         if names and all(bare(name) in spelt for name in names):
             return [spelt[bare(name)] for name in names], role
-    found, _ = find_time(head, list(head.columns), goods)
+    found, _ = find_time(
+        head, list(head.columns), goods, keep_year=len(tables.columns(None, "time")) > 1
+    )
     if not found:
         raise DataError(f"No column of the {table} matches the time. Pair the two with on=.")
     numbered_week = "week" in bare(found[0]) and read_times(head, found).dtype.kind != "M"

@@ -220,6 +220,7 @@ class Source:
         self.name, self.options = name, options
         self.prepare: Callable[[pd.DataFrame], pd.DataFrame] = lambda piece: piece
         self.parts: list[Any] = []
+        self.later_columns: dict[Any, None] = {}  # those that the first piece lacks
         several: Sequence[Any] = tables if isinstance(tables, list | tuple) else [tables]
         for table in several:
             is_path = isinstance(table, str | os.PathLike)
@@ -237,6 +238,14 @@ class Source:
         if (first := next(rest, None)) is None:
             raise DataError(f"The {self.name} have no rows of data under a header.")
         return first, rest
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the first piece may not be the whole table."""
+        first = self.parts[0]
+        return len(self.parts) > 1 or (
+            isinstance(first, Path) and first.stat().st_size > LARGE_BYTES
+        )
 
     @property
     def raw_columns(self) -> list[Any]:
@@ -263,6 +272,7 @@ class Source:
                 if list(piece.columns) != self.raw_columns:
                     piece = piece.rename(columns=lambda name: spelt.get(bare(name), name))
                 piece = self.prepare(piece)
+                self.later_columns |= dict.fromkeys(n for n in piece if n not in self.head)
                 if absent := [name for name in wanted if name not in piece.columns]:
                     which = part.name if isinstance(part, Path) else "A frame"
                     raise DataError(

@@ -95,7 +95,7 @@ def _holds_dates(df: pd.DataFrame, name: Any) -> bool:
         return bool(looks_so)  # dates that are ambiguous are still a rival
 
 
-def _readings(df: pd.DataFrame, names: Sequence[Any], id: Any) -> list[list[Any]]:
+def _readings(df: pd.DataFrame, names: Sequence[Any], id: Any, keep_year: bool) -> list[list[Any]]:
     """Each set of columns that could tell the time."""
     named = candidates(names, "time")
     dates = [name for name in names if _holds_dates(df, name)]
@@ -107,7 +107,7 @@ def _readings(df: pd.DataFrame, names: Sequence[Any], id: Any) -> list[list[Any]
         if part not in dates and _from_parts(df, [year, part, *day]) is not None:
             joined = [year, part, *day]
             found = [each for each in found if len(each) > 1 or each[0] not in joined]
-            found.append(joined if df[year].nunique() > 1 or day else [part])
+            found.append(joined if keep_year or df[year].nunique() > 1 or day else [part])
     days = [*dates, *(name for name in named if bare(name) == "day")]
     clocks = [n for n in names if re.search("time$|clock", bare(n)) and n not in days]
     for clock in (name for name in clocks if days and _clock(df[name]) is not None):
@@ -124,9 +124,15 @@ def _follows(coarse: pd.Index, fine: pd.Index, household: pd.Series) -> bool:
     return bool(((np.diff(coarse_rank[order]) >= 0) | (np.diff(who[order]) != 0)).all())
 
 
-def find_time(df: pd.DataFrame, names: Sequence[Any], id: Any) -> tuple[list[Any], str]:
+def find_time(
+    df: pd.DataFrame,
+    names: Sequence[Any],
+    id: Any,
+    *,
+    keep_year: bool = False,  # as rows that are not in df may be of other years
+) -> tuple[list[Any], str]:
     """The columns that tell the time, if any do, and why they were taken."""
-    found = _readings(df, names, id)
+    found = _readings(df, names, id, keep_year)
     if len(found) < 2:
         alone = not found or (len(found[0]) == 1 and candidates(found[0], "time"))
         return (found[0] if found else []), USUAL if alone else "its values tell the time"

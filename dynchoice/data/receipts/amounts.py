@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FARTHEST', 'is_line_total', 'is_deducted', 'net_amounts', 'usable_prices', 'after_returns']
+__all__ = ['FARTHEST', 'is_line_total', 'is_deducted', 'net_amounts', 'usable_prices', 'after_returns', 'own_line_reductions']
 
 # %% ../../../nbs/01_data/receipts/01_amounts.ipynb #6f5d4261
 from collections.abc import Collection, Mapping
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.errors import counted
+from ...core.errors import DataError, counted
 from ..account import Ledger
 
 # %% ../../../nbs/01_data/receipts/01_amounts.ipynb #9c83ba6b
@@ -53,6 +53,18 @@ def net_amounts(
         cut = column.abs().fillna(0)
         if not cut.any():
             continue
+        enough = ((lines["quantity"] >= 2) & (cut > 0)).sum() >= 30
+        if (
+            deducted is None
+            and name in discounts
+            and enough
+            and is_line_total(cut, lines["quantity"], lines["item"]) is False
+        ):
+            raise DataError(
+                f"{name!r} does not grow with the quantity, so it may be a rate, or an amount for "
+                "each package. Convert it to money off the line. If it is that already, say which "
+                "reductions the amount paid is net of with deducted=, which may be None."
+            )
         done = is_deducted(paid, cut, lines) if deducted is None else name in deducted
         if done is None:
             ledger.note(
@@ -84,7 +96,8 @@ def usable_prices(lines: pd.DataFrame, ledger: Ledger) -> pd.Series:
     if lost := int((~usable).sum()):
         ledger.note(
             f"Prices are not taken from {counted(lost, 'line')} whose amount is missing, zero, or "
-            f"off the item's median by more than a factor of {FARTHEST}. They count as purchases."
+            f"off the item's median by more than a factor of {FARTHEST}. They count as purchases.",
+            caution=lost >= 20 and lost > 0.1 * len(lines),
         )
     return price.where(usable)
 
@@ -110,3 +123,19 @@ def after_returns(lines: pd.DataFrame) -> Floats:
             if kept[held[-1]] == 0:
                 held.pop()
     return kept
+
+# %% ../../../nbs/01_data/receipts/01_amounts.ipynb #83e935a4
+def own_line_reductions(lines: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Which lines are reductions, and how much they take off each of the others."""
+    bought = (lines["paid"] > 0) & (lines["quantity"] > 0)
+    pair = lines.groupby(["trip", "item"]).ngroup()
+    paid, packages = (
+        lines[name].where(bought, 0).groupby(pair).transform("sum") for name in ("paid", "quantity")
+    )
+    refund = paid / packages * lines["quantity"].abs().clip(upper=packages)
+    small = (-lines["paid"] < 0.9 * refund) | (
+        ~(lines["quantity"].abs() > 0) & (-lines["paid"] < paid)
+    )
+    cuts = (lines["paid"] < 0) & small
+    total = -lines["paid"].where(cuts, 0).groupby(pair).transform("sum")
+    return cuts, (total * lines["paid"] / paid).where(bought, 0.0)

@@ -31,7 +31,12 @@ from ..account import Ledger
 from ..frames.assembly import as_array, assemble, check_size
 from ..frames.transactions import pick_brand, price_times, query_price_dates
 from ..panel import Panel
-from .amounts import after_returns, net_amounts, usable_prices
+from dynchoice.data.receipts.amounts import (
+    after_returns,
+    net_amounts,
+    own_line_reductions,
+    usable_prices,
+)
 from .offers import price_columns, promotion_column
 from dynchoice.data.receipts.trips import (
     WEEKDAYS,
@@ -95,7 +100,7 @@ class Rules:
         check_option("price_dates", self.price_dates, [None, "start", "end"])
         check_count("seed", self.seed, least=0)
         if self.per is not None and not (
-            isinstance(self.per, int | float) and 0 < self.per < np.inf
+            isinstance(self.per, int | float | np.number) and 0 < self.per < np.inf
         ):
             raise OptionError(f"per must be a positive number, not {self.per!r}.")
 
@@ -104,9 +109,17 @@ def _purchases(
     receipts: Receipts, lines: pd.DataFrame, rules: Rules, ledger: Ledger
 ) -> pd.DataFrame:
     if "paid" in lines:
+        cuts, off = own_line_reductions(lines)
+        lines = lines.assign(paid=lines["paid"] - off)
         refund = (lines["paid"] < 0) & ~(lines["quantity"] <= 0)
         lines = lines.assign(quantity=lines["quantity"].mask(refund, -lines["quantity"].fillna(1)))
         lines = net_amounts(lines, receipts.discounts, receipts.coupons, receipts.deducted, ledger)
+        if cuts.any():
+            ledger.note(
+                f"A negative amount beside a purchase of the same item is taken as a discount on "
+                f"{counted(int(cuts.sum()), 'line')}, and not as a return."
+            )
+        lines = ledger.leave_out("lines", lines, cuts, "are a discount on another line")
         if unknown := int((uncounted := lines["quantity"].isna() & (lines["paid"] > 0)).sum()):
             ledger.note(
                 f"A missing quantity counts as 1 on {counted(unknown, 'line')} with an amount."
@@ -258,6 +271,26 @@ def _occasions(
     return groups.ngroup().loc[lines["trip"]].to_numpy(), weeks
 
 # %% ../../../nbs/01_data/receipts/06_build.ipynb #e3813230
+def _describe_promotions(schedule: Schedule, occasions: pd.DataFrame, ledger: Ledger) -> None:
+    """Say what is assumed where a table of promotions is silent."""
+    times = pd.Index(schedule.rows["time"]).unique().sort_values()
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and len(times) > 1
+        and (days := (times[1:] - times[:-1]).min().days) > 8
+    ):
+        ledger.note(
+            f"The promotions' dates are {days} days apart or more, and each may be taken to last "
+            "that long. If they are shorter, add rows of zeros for the other weeks.",
+            caution=True,
+        )
+    if "store" in schedule.rows and (share := (~occasions["store"].isin(schedule.stores)).mean()):
+        ledger.note(
+            f"{share:.1%} of the occasions are in stores that the promotions never name. They get "
+            "the other stores' mean."
+        )
+
+
 def _attributes(
     receipts: Receipts,
     lines: pd.DataFrame,
@@ -291,6 +324,8 @@ def _attributes(
             keys = [key for key in ("item", "store") if key in rows]
             query_price_dates(lines[keys].assign(**when), rows, schedule.name, keys)
         period, rows = _in_periods(schedule, occasions, dates)
+        if schedule is receipts.promotions:
+            _describe_promotions(schedule, occasions, ledger)
         rows, timed = renumbered(rows), places.assign(period=period)
         for name in rows.columns.drop(
             ["item", "time", "period", "store", "price"], errors="ignore"

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LEAST_EXPLAINED', 'packages_in_unit', 'price_columns', 'promotion_column']
+__all__ = ['LEAST_EXPLAINED', 'packages_in_unit', 'check_shelf', 'price_columns', 'promotion_column']
 
 # %% ../../../nbs/01_data/receipts/05_offers.ipynb #76a8cfbe
 from collections.abc import Sequence
@@ -41,6 +41,12 @@ def packages_in_unit(items: pd.DataFrame, per: float | None, ledger: Ledger) -> 
     each_line = unit_price.repeat(items["lines"])
     usual = items["brand"].map(each_line.groupby(items["brand"].repeat(items["lines"])).median())
     usual = usual.fillna(each_line.median())
+    if (spread := usual.max() / usual.min()) > 10:
+        ledger.note(
+            f"One brand costs {spread:.0f} times as much per {unit} as another. Check their sizes, "
+            "or pass size=None for prices by the package.",
+            caution=True,
+        )
     doubtful = ~(unit_price / usual).between(1 / 4, 4) & items["median price"].notna()
     if doubtful.any():
         ledger.note(
@@ -55,10 +61,26 @@ def packages_in_unit(items: pd.DataFrame, per: float | None, ledger: Ledger) -> 
 LEAST_EXPLAINED = 0.5
 
 
+def check_shelf(lines: pd.DataFrame, shelf: pd.DataFrame) -> None:
+    """Refuse shelf prices that the amounts paid contradict, since the two are mixed."""
+    both = lines[[*CELL, "price"]].dropna().merge(shelf[[*CELL, "price"]], on=CELL)
+    ratio = both["price_y"] / both["price_x"]
+    if len(both) < 20 or (share := (np.abs(np.log(ratio)) > 0.05).mean()) <= 0.25:
+        return
+    cause = "They may be regular prices without the deals, or hold for other days."
+    if not 0.7 < ratio.median() < 1.4:
+        cause = f"They are {ratio.median():.3g} times as large, and must be for one package."
+    raise DataError(
+        f"The shelf prices differ from what was paid on {share:.0%} of the lines. {cause} Leave "
+        "out prices= for the receipts alone, or pass paid=None and unit_price=None for the shelf."
+    )
+
+
 def _quotes(lines: pd.DataFrame, shelf: pd.DataFrame | None) -> pd.DataFrame:
     quotes = lines[["household", *CELL, "price"]].dropna()
     if shelf is None:
         return quotes
+    check_shelf(lines, shelf)
     on_shelf = pd.MultiIndex.from_frame(quotes[CELL]).isin(pd.MultiIndex.from_frame(shelf[CELL]))
     return pd.concat([quotes[~on_shelf], shelf[[*CELL, "price"]].assign(household=-1)])
 

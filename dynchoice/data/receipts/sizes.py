@@ -41,8 +41,16 @@ UNITS = {
 _NUMBER = r"\d*\.?\d+"
 
 
+def _range_or_pack(found: re.Match[str]) -> str:
+    first, second = float(found[1]), float(found[2])
+    is_range = first < second <= 1.5 * first or first % 1
+    return str((first + second) / 2) if is_range else f"{found[1]} x {found[2]}"
+
+
 def _plain_numbers(text: str) -> str:
-    text = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text).replace(",", ".")
+    text = re.sub(r"(?<=\d)(?<!\b0),(?=\d{3}(?!\d)(?! ?(?:l\b|lt|li|kg)))", "", text).replace(
+        ",", "."
+    )
     text = re.sub(r"\b(fl|sq)\.? ?(oz|ft)", r"\1\2", text)
     text = re.sub(
         r"\b(\d+)[ -]([1357])/([2348]|16)\b(?!\.)",
@@ -52,9 +60,7 @@ def _plain_numbers(text: str) -> str:
     text = re.sub(
         r"(?<![\d.])(1/[2348]|3/4)(?![\d.])", lambda m: str(int(m[0][0]) / int(m[0][2])), text
     )
-    return re.sub(
-        rf"({_NUMBER}) ?- ?({_NUMBER})", lambda m: str((float(m[1]) + float(m[2])) / 2), text
-    )
+    return re.sub(rf"({_NUMBER}) ?- ?({_NUMBER})", _range_or_pack, text)
 
 
 def parse_size(size: Any) -> tuple[float, str]:

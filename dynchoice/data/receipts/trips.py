@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['WEEKDAYS', 'MOST_BRANDS', 'LEAST_SHARE', 'number_trips', 'week_start', 'largest_brands', 'caution_of_absences']
 
 # %% ../../../nbs/01_data/receipts/04_trips.ipynb #d8b2dd9c
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ def largest_brands(brand: pd.Series, wanted: int | Sequence[Any] | None) -> list
     if wanted is None:
         large = int((counts >= LEAST_SHARE * len(brand)).sum())
         return labels[: min(max(large, 2), MOST_BRANDS)]
-    if isinstance(wanted, str) or not isinstance(wanted, Sequence):
+    if isinstance(wanted, str) or not isinstance(wanted, Collection):
         check_count("brands", wanted, least=2)
         return labels[: int(wanted)]
     kept = list(dict.fromkeys(labels[find_label(labels, label, "brands")] for label in wanted))
