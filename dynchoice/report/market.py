@@ -29,6 +29,7 @@ from ..market.habit_logit import HabitLogit
 from .findings import Section, attempt, find
 from .ladder import _PRICE, _PROMOTION
 from .outputs import Report
+from .sections.reading import reading_sections
 
 # %% ../../nbs/11_report/08_market.ipynb #533d5bbc
 _ASSUMPTIONS = {
@@ -188,7 +189,12 @@ class MarketAnalysis(Report):
         meaning = (
             "The habit is the utility added to last period's choice, which may be to buy nothing."
         )
-        return [Section("Estimates", meaning, self.summary(), key="estimates"), *self._further]
+        account = reading_sections(None if self.markets is None else self.markets.reading)
+        return [
+            Section("Estimates", meaning, self.summary(), key="estimates"),
+            *self._further,
+            *account,
+        ]
 
 # %% ../../nbs/11_report/08_market.ipynb #6c00cf96
 def _find_price(markets: Markets, price: str | None) -> str | None:
