@@ -81,7 +81,6 @@ def mark_unavailable(panel: AnyPanel, cells: Bools, name: str) -> AnyPanel:
 # %% ../../../nbs/01_data/frames/07_codes.ipynb #f7245d66
 def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
     """The panel without codes among its prices, with a warning for each."""
-    way_out = " If it is a true price, pass missing=[]."
     for name in price_names(panel):
         coded, prices = coded_prices(panel, name), panel.columns[name]
         for code in np.unique(prices[coded]):
@@ -94,7 +93,6 @@ def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
             elif code != 0 or zeros:
                 blanked = np.where(cells, np.nan, panel.columns[name])
                 panel = replace(panel, columns={**panel.columns, name: blanked})
-                warn(
-                    f"{found}, which is taken as a code for a missing price.{way_out * int(code == 0)}"
-                )
+                way_out = "" if code else " If it is a true price, give missing= any other code."
+                warn(f"{found}, which is taken as a code for a missing price.{way_out}")
     return panel
