@@ -1319,6 +1319,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                               'dynchoice/data/readers/receipt_roles.py'),
                                                       'dynchoice.data.readers.receipt_roles._look_for_visit': ( '01_data/readers/receipt_roles.html#_look_for_visit',
                                                                                                                 'dynchoice/data/readers/receipt_roles.py'),
+                                                      'dynchoice.data.readers.receipt_roles._may_span_years': ( '01_data/readers/receipt_roles.html#_may_span_years',
+                                                                                                                'dynchoice/data/readers/receipt_roles.py'),
                                                       'dynchoice.data.readers.receipt_roles._named_role': ( '01_data/readers/receipt_roles.html#_named_role',
                                                                                                             'dynchoice/data/readers/receipt_roles.py'),
                                                       'dynchoice.data.readers.receipt_roles._unit_of_size': ( '01_data/readers/receipt_roles.html#_unit_of_size',

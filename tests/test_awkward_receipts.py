@@ -112,3 +112,29 @@ def test_prices_that_really_are_zero(tmp_path):
         rows.to_csv(path := tmp_path / "free.csv", index=False)
         found = dc.read_panel(path, **options).values("price")
         np.testing.assert_array_equal(found, rows[["price_a", "price_b"]])
+
+
+def test_an_exchange_is_no_discount():
+    first = LINES[LINES["upc"] < 900].drop_duplicates(["hh", "upc"])
+    back = first.assign(dollars=-0.7 * first["dollars"], units=-first["units"])
+    assert_same(read(pd.concat([LINES, back]), returns="ignore"))
+
+
+def test_the_advice_of_each_refusal_works():
+    fixed = LINES.assign(discount=0.2 * (LINES.index % 3 == 0))
+    with pytest.raises(dc.DataError, match="deducted="):
+        read(fixed)
+    assert_same(read(fixed, deducted="discount"))
+
+    cents = {"prices": SHELF.assign(price=100 * SHELF["price"]), "price_dates": "start"}
+    alone = read(**cents, paid=None, unit_price=None)
+    assert_same(alone, read(prices=SHELF, price_dates="start"), unit=100)
+
+    lines, shelf = (
+        each.drop(columns="date").assign(week=(each["date"] - SHELF["date"].min()).dt.days // 7 + 1)
+        for each in (LINES, SHELF)
+    )
+    files = [half.assign(year=2024) for _, half in lines.groupby(lines["week"] > 10)]
+    with pytest.raises(dc.DataError, match="time='week'"):
+        read(files, prices=shelf)
+    assert_same(read(files, prices=shelf, time="week"), read(lines, prices=shelf))

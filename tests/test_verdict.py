@@ -95,7 +95,8 @@ def test_without_tastes_the_rest_is_not_taste_and_no_model_is_accused():
 def test_a_household_covariate_does_not_cost_the_prices():
     analysis = analyse("no loyalty", "price + income:alt", "household covariates")
     verdict = analysis.verdict
-    assert "its decay is not identified" in " ".join(analysis.summary().notes)
+    smoothed = analysis.to_frame().loc["Mixed logit, smoothed"]
+    assert smoothed["lower"] < 0 < smoothed["upper"]
     assert (verdict.finding, verdict.model) == ("none", "Fixed effects, with prices")
 
 

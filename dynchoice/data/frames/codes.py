@@ -93,6 +93,6 @@ def screen_prices(panel: AnyPanel, *, zeros: bool = False) -> AnyPanel:
             elif code != 0 or zeros:
                 blanked = np.where(cells, np.nan, panel.columns[name])
                 panel = replace(panel, columns={**panel.columns, name: blanked})
-                way_out = "" if code else " If it is a true price, give missing= any other code."
+                way_out = "" if code else " If it is a true price, pass missing=[] in Python."
                 warn(f"{found}, which is taken as a code for a missing price.{way_out}")
     return panel

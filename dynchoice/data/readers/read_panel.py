@@ -352,5 +352,7 @@ def read_panel(
         panel = Panel.from_wide(df, choice=label, alternatives=alternatives, **shared)
     if queried and outside is None:
         query_outside(panel, ledger)
-    panel = _without_blanks(screen_prices(panel, zeros=missing is None), blank_prices)
+    panel = _without_blanks(
+        screen_prices(panel, zeros=missing is None or bool(as_list(missing))), blank_prices
+    )
     return _with_account(panel, df, long, ledger)

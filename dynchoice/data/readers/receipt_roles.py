@@ -131,6 +131,11 @@ class _Search:
                 return
 
 
+def _may_span_years(sources: Mapping[str, Source]) -> bool:
+    """Whether lines that are not yet read may be of other years."""
+    return any(sources[name].is_partial for name in _HOMES["time"] if name in sources)
+
+
 def _look_for_visit(search: _Search, partial: bool) -> None:
     """Find the household, the time and the week."""
     for table in search.homes("id"):
@@ -179,7 +184,7 @@ def find_roles(
         )
         if names not in (None, INFER) and (found := _named_role(role, names, why, heads)):
             search.roles[role] = found
-    _look_for_visit(search, any(sources[t].is_partial for t in _HOMES["time"] if t in sources))
+    _look_for_visit(search, _may_span_years(sources))
     search.look("store", "outlet")
     search.look("store", "store")
     search.look("basket", "basket", lambda c: _is_basket(heads["lines"], c.name, search.roles))

@@ -55,6 +55,14 @@ def _time(tables: Tables, table: str, goods: Any) -> tuple[list[Any], str]:
     found, _ = find_time(
         head, list(head.columns), goods, keep_year=len(tables.columns(None, "time")) > 1
     )
+    if (
+        len(own := tables.columns(None, "time")) > 1
+        and len(found) == 1
+        and bare(found[0]) == bare(own[1])
+    ):
+        raise DataError(
+            f"The {table} lack {own[0]!r}. Add it, or pass time={own[1]!r} if all is in one year."
+        )
     if not found:
         raise DataError(f"No column of the {table} matches the time. Pair the two with on=.")
     numbered_week = "week" in bare(found[0]) and read_times(head, found).dtype.kind != "M"

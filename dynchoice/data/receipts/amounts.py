@@ -136,6 +136,6 @@ def own_line_reductions(lines: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     small = (-lines["paid"] < 0.9 * refund) | (
         ~(lines["quantity"].abs() > 0) & (-lines["paid"] < paid)
     )
-    cuts = (lines["paid"] < 0) & small
+    cuts = (lines["paid"] < 0) & small & ~(lines["quantity"] < 0)
     total = -lines["paid"].where(cuts, 0).groupby(pair).transform("sum")
     return cuts, (total * lines["paid"] / paid).where(bought, 0.0)
