@@ -1,11 +1,11 @@
 """Equilibrium prices.
 
-We know of no package that solves these games, so the baseline is the textbook method: backward
-induction on a grid of states, with linear interpolation and iterated best responses. It is
-vectorised over the grid, stops as soon as its prices settle, and uses the coarsest grid that comes
-within 0.0002 of the reference prices. A second baseline interpolates by cubic splines and solves
-first-order conditions, so it needs far fewer points. The time of dynchoice includes its several
-starts and its verification, which neither baseline has. All demands are made up.
+We know of no package that solves these games, so the baseline is backward induction on a grid of
+states. It is vectorised, interpolates by cubic splines, and uses the coarsest grid that comes
+within 0.0002 of the reference prices. Linear interpolation is no baseline, as its kinks keep the
+prices from settling. With two types the splines need few points, so they are quicker still. They
+cannot go much further, as each type multiplies the points. The time of dynchoice includes its
+several starts and its verification, which the baseline lacks. All demands are made up.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,6 @@ from functools import partial
 import numpy as np
 from harness import Race, isolated, require, table, timed
 from scipy.interpolate import RectBivariateSpline
-from scipy.ndimage import map_coordinates
 
 import dynchoice as dc
 
@@ -36,27 +35,10 @@ def period(prices: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return (prices - COSTS[:, None]) * sales, following
 
 
-def surface(values: np.ndarray, smooth: bool) -> Surface:
-    size = round(len(values) ** 0.5)
-    square, axis = values.reshape(size, size), np.linspace(0, 1, size)
-    if smooth:
-        spline = RectBivariateSpline(axis, axis, square)
-        return lambda state: spline.ev(*state)
-    return lambda state: map_coordinates(square, state * (size - 1), order=1, mode="nearest")
-
-
-def golden_section(payoff: Surface, centre: np.ndarray, width: float) -> np.ndarray:
-    ratio = (5**0.5 - 1) / 2
-    low, high = centre - width, centre + width
-    inner = high - ratio * (high - low)
-    best = payoff(inner)
-    for _ in range(int(np.log(2e-5 / (2 * width)) / np.log(ratio))):
-        other = low + high - inner
-        better = (value := payoff(other)) > best
-        kept, dropped = np.where(better, other, inner), np.where(better, inner, other)
-        low, high = np.where(dropped < kept, dropped, low), np.where(dropped > kept, dropped, high)
-        inner, best = kept, np.maximum(value, best)
-    return inner
+def surface(values: np.ndarray) -> Surface:
+    axis = np.linspace(0, 1, size := round(len(values) ** 0.5))
+    spline = RectBivariateSpline(axis, axis, values.reshape(size, size))
+    return lambda state: spline.ev(*state)
 
 
 def newton_step(payoff: Surface, centre: np.ndarray, width: float) -> np.ndarray:
@@ -64,7 +46,7 @@ def newton_step(payoff: Surface, centre: np.ndarray, width: float) -> np.ndarray
     return centre - np.clip(1e-3 * (above - below) / 2 / (above + below - 2 * at), -width, width)
 
 
-def backward_induction(size: int, smooth: bool) -> np.ndarray:
+def backward_induction(size: int) -> np.ndarray:
     """The steady-state prices, from a grid of so many points along each side."""
     grid = np.reshape(np.meshgrid(*[np.linspace(0, 1, size)] * 2, indexing="ij"), (2, -1))
     prices, values = np.tile(COSTS[:, None] + 1, size**2), np.zeros((2, size**2))
@@ -74,37 +56,33 @@ def backward_induction(size: int, smooth: bool) -> np.ndarray:
         return profits[firm] + DISCOUNT * ahead(following)
 
     change = 1.0
-    for _ in range(500):
+    for _ in range(100):
         before = prices.copy()
-        payoffs = [partial(payoff, firm, surface(values[firm], smooth)) for firm in (0, 1)]
+        payoffs = [partial(payoff, firm, surface(values[firm])) for firm in (0, 1)]
         for firm in (0, 1) * 3:
-            search = newton_step if smooth else golden_section
-            prices[firm] = search(payoffs[firm], prices[firm], min(3 * change, 0.5))
+            prices[firm] = newton_step(payoffs[firm], prices[firm], min(3 * change, 0.5))
         values = np.array([payoffs[firm](prices[firm]) for firm in (0, 1)])
         if (change := np.abs(prices - before).max()) < 5e-5:
             break
-    rules, state = [surface(each, smooth) for each in prices], np.full((2, 1), 0.5)
+    rules, state = [surface(each) for each in prices], np.full((2, 1), 0.5)
     for _ in range(60):
         steady = np.array([rule(state) for rule in rules])
         state = period(steady, state)[1]
     return steady[:, 0]
 
 
-def race(smooth: bool) -> Race:
+def race() -> Race:
     demand = dc.Demand.from_types(["a", "b"], INTERCEPTS, SLOPES, LOYALTY, WEIGHTS)
     pricing = dc.Pricing(demand, dict(zip("ab", COSTS, strict=True)), discount=DISCOUNT)
     found, seconds = timed(pricing.solve, 5)
     require(np.abs(found.prices - REFERENCE).max() < 2e-4, "the prices are wrong")
-    for size in (4, 6, 11, 21, 41, 81, 161, 321):
-        prices, peer_seconds = timed(partial(backward_induction, size, smooth))
-        if np.abs(prices - REFERENCE).max() < 2e-4:
+    for size in (4, 5, 6, 8, 11):
+        prices, peer_seconds = timed(partial(backward_induction, size), 5)
+        if (error := np.abs(prices - REFERENCE).max()) < 2e-4:
             break
-    else:
-        require(False, "no grid is accurate enough")
-    peer = f"{'cubic splines' if smooth else 'backward induction'} on {size} by {size} points"
-    agreement = "All prices are within 0.0002 of the reference."
-    job = "Markov prices, 2 types and 2 firms"
-    return Race(job, peer, seconds, peer_seconds, None if smooth else 50, agreement)
+    require(error < 2e-4, "no grid is accurate enough")
+    job, peer = "Markov prices, 2 types and 2 firms", f"backward induction, {size} by {size} points"
+    return Race(job, peer, seconds, peer_seconds, 50, "Both are within 0.0002 of the reference.")
 
 
 def five_firms(conduct: str, types: int) -> float:
@@ -117,7 +95,7 @@ def five_firms(conduct: str, types: int) -> float:
 
 
 def run() -> Iterator[Race | str]:
-    yield from map(race, (False, True))
+    yield race()
     seconds, gigabytes = isolated(five_firms, "markov", 200)
     yield (
         f"The Markov equilibrium of 200 types and 5 firms takes {seconds:.2g} s, and its process "
