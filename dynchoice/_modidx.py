@@ -1445,6 +1445,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'dynchoice/data/receipts/build.py'),
                                                'dynchoice.data.receipts.build._attributes': ( '01_data/receipts/build.html#_attributes',
                                                                                               'dynchoice/data/receipts/build.py'),
+                                               'dynchoice.data.receipts.build._caution_of_folded_years': ( '01_data/receipts/build.html#_caution_of_folded_years',
+                                                                                                           'dynchoice/data/receipts/build.py'),
                                                'dynchoice.data.receipts.build._choices': ( '01_data/receipts/build.html#_choices',
                                                                                            'dynchoice/data/receipts/build.py'),
                                                'dynchoice.data.receipts.build._covariates': ( '01_data/receipts/build.html#_covariates',

@@ -37,7 +37,8 @@ def test_sizes_in_other_spellings(sizes):
 def test_a_deal_on_its_own_line_is_no_return(units):
     deals = LINES[OFF > 0].assign(dollars=-OFF[OFF > 0], units=units)
     deals["units"] *= LINES["units"]
-    assert_same(read(pd.concat([LINES.assign(dollars=GROSS), deals])))
+    with pytest.warns(dc.DataWarning, match="taken as a discount"):
+        assert_same(read(pd.concat([LINES.assign(dollars=GROSS), deals])))
 
 
 def test_a_discount_that_only_later_files_have():
@@ -138,3 +139,11 @@ def test_the_advice_of_each_refusal_works():
     with pytest.raises(dc.DataError, match="time='week'"):
         read(files, prices=shelf)
     assert_same(read(files, prices=shelf, time="week"), read(lines, prices=shelf))
+
+
+def test_weeks_of_two_years_with_no_year_get_a_warning():
+    lines = receipts(40, 104, 2)[0].assign(basket=lambda f: f.groupby(["hh", "date"]).ngroup())
+    lines["week"] = lines.pop("date").dt.isocalendar()["week"].astype(int)
+    with pytest.warns(dc.DataWarning) as caught:
+        read(lines)
+    assert any("add the year" in str(each.message) for each in caught)

@@ -117,7 +117,9 @@ def _purchases(
         if cuts.any():
             ledger.note(
                 f"A negative amount beside a purchase of the same item is taken as a discount on "
-                f"{counted(int(cuts.sum()), 'line')}, and not as a return."
+                f"{counted(int(cuts.sum()), 'line')}, and not as a return. If they are "
+                "coupons, which should not lower other households' prices, put them in a column.",
+                caution=True,
             )
         lines = ledger.leave_out("lines", lines, cuts, "are a discount on another line")
         if unknown := int((uncounted := lines["quantity"].isna() & (lines["paid"] > 0)).sum()):
@@ -413,12 +415,25 @@ def _panel(
     return panel
 
 # %% ../../../nbs/01_data/receipts/06_build.ipynb #beedbc7f
+def _caution_of_folded_years(trips: pd.DataFrame, name: str, ledger: Ledger) -> None:
+    """Weeks that start again each year shuffle a household's trips."""
+    time = trips["time"]
+    of_year = time.dtype.kind in "iu" and time.min() <= 1 and time.max() in (12, 52, 53)
+    if of_year and (tied := trips.duplicated(["household", "time"]).mean()) > 0.25:
+        ledger.note(
+            f"{tied:.0%} of the trips share their {name!r} with another of the household's. If the "
+            "data span several years, add the year, or the order of purchases is lost.",
+            caution=True,
+        )
+
+
 def build_panel(receipts: Receipts, rules: Rules, ledger: Ledger) -> Panel:
     """The panel of one category's receipts, with the account of its making."""
     schedules = filter(None, (receipts.shelf, receipts.promotions))
     if rules.price_dates and not any(each.rows["time"].dtype.kind == "M" for each in schedules):
         raise OptionError("price_dates needs shelf prices or promotions that have dates.")
     trip, trips = number_trips(receipts.visits, rules.seed)
+    _caution_of_folded_years(trips, receipts.names["time"], ledger)
     own = receipts.visits[: len(receipts.lines)]
     lines = receipts.lines.assign(
         trip=trip[: len(own)], household=own["household"].to_numpy(), store=own["store"].to_numpy()

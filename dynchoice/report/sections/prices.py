@@ -66,10 +66,12 @@ def _solved(
     table = pd.concat([now, found.prices.rename("best price"), ends, rest], axis=1)
     text = (
         f"These are the steady prices if each firm {_FIRMS[conduct]}, under a mixed logit. A "
-        "mark-up has a static part, a part that harvests loyal customers, and a cut that invests "
+        "mark-up has a static part, a part that harvests loyal customers, and any cut that invests "
         "in new ones. The customer value is the later profit from one household that switches to "
         "the brand. The intervals take the costs and the conduct as known."
     )
+    if "margin" in facts:
+        text += " Each cost is the brand's mean price less the stated margin."
     summary = Summary(found.title, table.rename_axis(None), found.facts, demand._buyers.notes)
     numbers = numbers.rename_axis(["brand", "quantity"])
     return Section("Prices", text, summary, found.plot_markups, key="prices", numbers=numbers)
