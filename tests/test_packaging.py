@@ -66,13 +66,13 @@ def test_installed_package_analyses_a_csv(route, source, tmp_path):
     elsewhere = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
 
     # As in a read-only installation, nothing can be cached beside the package.
-    for package in (packages / "dynchoice").glob("*/__init__.py"):
+    for package in [*(packages / "dynchoice").rglob("__init__.py")]:
         shutil.rmtree(package.with_name("__pycache__"), ignore_errors=True)
         package.with_name("__pycache__").touch()
     elsewhere["env"] |= {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
     code = "import dynchoice as dc; print(dc.Logit(dc.read_panel('mine.csv')).fit().converged)"
     assert run(python, "-c", code, **elsewhere).strip() == "True"
-    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert list((tmp_path / "cache").rglob("kernel-*.bin"))
     if route is git_url:
         return
     printed = run(

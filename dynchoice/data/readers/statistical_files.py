@@ -75,7 +75,7 @@ def read_labelled(raw: bytes, kind: str) -> pd.DataFrame:
         (path := Path(folder) / "data").write_bytes(raw)
         try:
             df, about = readers[kind](str(path), metadataonly=kind == "Stata")
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        except (pyreadstat.ReadstatError, getattr(pyreadstat, "PyreadstatError", OSError)) as error:
             raise ValueError(error) from error
     if kind == "Stata":
         df = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
