@@ -93,6 +93,10 @@ class LogitTypes:
         own = self.transition(self.choices(prices))[:, None]
         return np.asarray(steady_state(own, np.ones(1), np.ones((1, 1)))[:, 0])
 
+    def steady_sales(self, prices: Floats) -> Floats:
+        """Each brand's sales, if these prices last."""
+        return self.step(prices, self.steady(prices))[0]
+
     def surplus(self, prices: Floats, state: Floats) -> float:
         """Consumer surplus for one household and period; NaN if money has no single value."""
         slopes = self.slopes[..., self.brands]

@@ -88,7 +88,7 @@ def price_cautions(types: LogitTypes, prices: Floats, brands: pd.Index) -> list[
             "rests on the shape of the logit alone."
         )
     trials = mean * (1 + 1e-4 * np.vstack([0 * mean, np.eye(len(mean))]))
-    sales = np.array([types.step(each, types.steady(each))[0] for each in trials])
+    sales = np.array([types.steady_sales(each) for each in trials])
     if (inelastic := np.diag(sales[1:] / sales[0] - 1) > -1e-4).any():
         cautions.append(
             f"Demand for {listed(brands[inelastic])} is inelastic at the usual prices, which no "

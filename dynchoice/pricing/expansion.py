@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['compose', 'product', 'LocalRule', 'expand', 'local_rule', 'first_guess']
+__all__ = ['compose', 'product', 'LocalRule', 'expand', 'local_rule']
 
 # %% ../../nbs/10_pricing/05_expansion.ipynb #bb9cb45a
 from dataclasses import dataclass, replace
@@ -161,8 +161,3 @@ def local_rule(
     if for_costs:
         return replace(latest[0], game=replace(game, costs=found))
     return replace(latest[0], prices=found, steady=game.types.steady(found))
-
-
-def first_guess(game: Game, conduct: Conduct) -> LocalRule:
-    """The rules of another conduct, at its own steady state."""
-    return expand(game, conduct, steady_prices(game, conduct), curved=False)

@@ -29,6 +29,7 @@ from dynchoice.pricing.collocation import (
 )
 from .conditions import Game
 from .expansion import LocalRule, expand, local_rule
+from .local_model import MOST_DIRECTIONS
 from .rules import CommitmentRule, MyopicRule, Rule
 from dynchoice.pricing.steady import (
     Conduct,
@@ -156,7 +157,7 @@ def _local_solutions(game: Game) -> list[Solution]:
 
     guesses = _starts(game) + _high_starts(game)
     starts = [rule.prices for rule in _distinct(partial(steady, start) for start in guesses)]
-    starts += _starts(game)[2:] if dimensions(game) <= 24 or not starts else []
+    starts += _starts(game)[2:] if dimensions(game) <= MOST_DIRECTIONS or not starts else []
     solutions = []
     for rough in _distinct(partial(linear, start) for start in starts):
         for rule in _distinct([partial(local_rule, game, rough)]):
@@ -198,7 +199,7 @@ def _candidates(game: Game, conduct: Conduct, method: Method | None) -> list[Sol
 
 def _rank(solution: Solution) -> tuple[float, bool, float]:
     game, prices = solution.rule.game, solution.rule.prices
-    profit = game.profits(prices, game.types.step(prices, game.types.steady(prices))[0]).sum()
+    profit = game.profits(prices, game.types.steady_sales(prices)).sum()
     return max(solution.gain, TOLERATED_GAIN), not solution.stable, -profit
 
 

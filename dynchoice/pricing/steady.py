@@ -59,12 +59,16 @@ def fixed_point(
     raise NoEquilibriumError("No equilibrium was found: the search for prices did not settle.")
 
 # %% ../../nbs/10_pricing/01_steady.ipynb #daa3513f
+def _small_brand_markups(game: Game, slopes: Floats) -> Floats:
+    return np.asarray(game.costs / (-slopes - 1) if game.types.in_logs else -1 / slopes)
+
+
 def usual_markups(game: Game) -> Floats:
     """Each brand's mark-up if it were small, and its buyers had no memory."""
     types = game.types
     mass = (types.weights[:, None] * types.chances)[..., None] * np.isfinite(types.base)
     slopes = ((mass * types.slopes).sum(axis=(0, 1)) / mass.sum(axis=(0, 1)))[types.brands]
-    return np.asarray(game.costs / (-slopes - 1) if types.in_logs else -1 / slopes)
+    return _small_brand_markups(game, slopes)
 
 
 def widest_markups(game: Game) -> Floats:
@@ -72,7 +76,7 @@ def widest_markups(game: Game) -> Floats:
     types = game.types
     met = np.isfinite(types.base) & (types.chances > 0)[..., None]
     slopes = np.where(met, types.slopes, -np.inf).max(axis=(0, 1))[types.brands]
-    return np.asarray(game.costs / (-slopes - 1) if types.in_logs else -1 / slopes)
+    return _small_brand_markups(game, slopes)
 
 
 def steady_gaps(game: Game, prices: Floats, conduct: Conduct, reaction: Floats | None) -> Floats:

@@ -52,7 +52,7 @@ def deviation_gain(rule: Rule, conduct: Conduct, states: Floats, root: float) ->
         np.geomspace(least, 0.3, math.ceil(3 * math.log(0.3 / least)) + 1 if least < 0.2 else 0) - 1
     )
     firm, shifts = game.owner[ways.argmax(axis=1)], np.concatenate([[0], SHIFTS, far, low])
-    earned = game.profits(rule.prices, types.step(rule.prices, types.steady(rule.prices))[0])
+    earned = game.profits(rule.prices, types.steady_sales(rule.prices))
     # A deviation fades by the factor `root` each period. What is left after that counts linearly.
     periods = math.ceil(min(math.log(0.01) / math.log(np.clip(root, 0.2, 0.999)), 30))
     largest = 0.0
