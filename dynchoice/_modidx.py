@@ -4528,4 +4528,12 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'dynchoice.tastes.mixing.Shocks.new_noise': ( '03_tastes/mixing.html#shocks.new_noise',
                                                                                        'dynchoice/tastes/mixing.py'),
                                          'dynchoice.tastes.mixing.Shocks.record': ( '03_tastes/mixing.html#shocks.record',
-                                                                                    'dynchoice/tastes/mixing.py')}}}
+                                                                                    'dynchoice/tastes/mixing.py')},
+            'dynchoice.tastes.usual_offers': { 'dynchoice.tastes.usual_offers.UsualOffers': ( '03_tastes/usual_offers.html#usualoffers',
+                                                                                              'dynchoice/tastes/usual_offers.py'),
+                                               'dynchoice.tastes.usual_offers.mean_offers': ( '03_tastes/usual_offers.html#mean_offers',
+                                                                                              'dynchoice/tastes/usual_offers.py'),
+                                               'dynchoice.tastes.usual_offers.offer_vectors': ( '03_tastes/usual_offers.html#offer_vectors',
+                                                                                                'dynchoice/tastes/usual_offers.py'),
+                                               'dynchoice.tastes.usual_offers.usual_offers': ( '03_tastes/usual_offers.html#usual_offers',
+                                                                                               'dynchoice/tastes/usual_offers.py')}}}
