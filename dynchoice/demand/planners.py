@@ -45,6 +45,7 @@ class Preferences(NamedTuple):
     utility: Floats  # u, as types by states by alternatives
     loyalty: Floats | None  # of each type; None if no one number describes it
     discount: float
+    trip_probability: float = 1.0
 
 
 class Shelf(NamedTuple):
@@ -128,7 +129,6 @@ class Planners(Buyers):
     segments: tuple[Segment, ...]
     transition: Floats  # between regimes, as buyers expect it
     chances: Floats  # of the offers that they expect in each regime
-    trip_probability: float = 1.0
     usual: tuple[Change, ...] = ()  # changes that have always held
     net: bool = True  # whether prevented repeats count against caused ones
 
@@ -160,7 +160,7 @@ class Planners(Buyers):
         """w if these offers last for ever, as types by regimes by states by alternatives."""
         if not types.discount:
             return np.repeat(types.utility[:, None], len(self.transition), axis=1)
-        transition, discount = trip_to_trip(self.transition, types.discount, self.trip_probability)
+        transition, discount = trip_to_trip(self.transition, types.discount, types.trip_probability)
         pairs = zip(self._worlds(types, shelf, transition), types.utility, strict=True)
         return np.concatenate(
             [solve_bellman(world, u[None], np.array([discount])) for world, u in pairs]
@@ -175,15 +175,15 @@ class Planners(Buyers):
         no_trip = np.zeros_like(trip)
         no_trip[..., self.law.next] = w - types.utility[:, None]
         ahead = self.transition @ (
-            self.trip_probability * trip + (1 - self.trip_probability) * no_trip
+            types.trip_probability * trip + (1 - types.trip_probability) * no_trip
         )
         return np.asarray(types.utility[:, None] + types.discount * ahead[..., self.law.next])
 
-    def _state_moves(self, chosen: Floats) -> Floats:
+    def _state_moves(self, types: Preferences, chosen: Floats) -> Floats:
         """Each type's transition of its state in each regime, over one period."""
         on_a_trip = np.einsum("czsy,syr->czsr", chosen[..., :-1], self.law.moves, optimize=True)
-        stays = (1 - self.trip_probability) * np.eye(len(self.law.last))
-        return np.asarray(self.trip_probability * on_a_trip + stays)
+        stays = (1 - types.trip_probability) * np.eye(len(self.law.last))
+        return np.asarray(types.trip_probability * on_a_trip + stays)
 
     def _totals(self, solve: Callable[[int, Preferences], Floats], money: str) -> Totals:
         """Add up what `solve` gives for each segment's types."""
@@ -221,7 +221,7 @@ class Planners(Buyers):
             sales = []
             for shelf in shelves:
                 chosen = choose(types, shelf[k], self._values(types, shelf[k]))
-                states = steady_state(self._state_moves(chosen), *self.segments[k][1:])
+                states = steady_state(self._state_moves(types, chosen), *self.segments[k][1:])
                 sales.append([np.einsum("czs,czsj->cj", states, chosen)])
             return np.array(sales)
 
@@ -236,7 +236,9 @@ class Planners(Buyers):
         def solve(k: int, types: Preferences) -> Floats:
             own, segment = [shelf[k] for shelf in shelves], self.segments[k]
             lasting = {c: self._values(types, own[c]) for c in {0, *(s[-1] for s in schedules)}}
-            start = steady_state(self._state_moves(choose(types, own[0], lasting[0])), *segment[1:])
+            start = steady_state(
+                self._state_moves(types, choose(types, own[0], lasting[0])), *segment[1:]
+            )
             sales = np.empty((len(plans), periods, len(types.slopes), len(self.alternatives) + 1))
             for plan, schedule, out in zip(plans, schedules, sales, strict=True):
                 values = [lasting[schedule[-1]]]
@@ -247,7 +249,7 @@ class Planners(Buyers):
                     if t < len(schedule):  # after that, nothing changes
                         w = values[t] if t >= announced else lasting[0]
                         chosen = choose(types, own[schedule[t]], w)
-                        moves = self._state_moves(chosen)
+                        moves = self._state_moves(types, chosen)
                     out[t] = np.einsum("czs,czsj->cj", states, chosen)
                     states = segment.moves.T @ np.einsum("czs,czsr->czr", states, moves)
             return sales
@@ -259,12 +261,13 @@ class Planners(Buyers):
     ) -> Iterator[Purchases]:
         if types.loyalty is None:
             raise OptionError("This share needs one loyalty for all brands, and no duration in it.")
-        law, width, trip = self.law, len(self.alternatives), self.trip_probability
+        law, width, trip = self.law, len(self.alternatives), types.trip_probability
         w = self._values(types, shelf)
         chosen = choose(types, shelf, w)
-        steady = steady_state(self._state_moves(chosen), *segment[1:])
+        steady = steady_state(self._state_moves(types, chosen), *segment[1:])
         regime = np.repeat(np.arange(len(segment.frequency)), np.diff(shelf.offsets))
         is_brand, of_brand = np.isin(range(width), self.brands), np.eye(width)[law.last]
+        waits = self._state_moves(types, chosen * np.append(~is_brand, False))
         for c, m in enumerate(_offer_utility(shelf.x, shelf.absent, types.slopes)):
             boost, v = float(np.exp(types.loyalty[c])), w[c, regime] + m[:, None]
             e = np.exp(v - v.max(axis=2, keepdims=True))
@@ -278,8 +281,7 @@ class Planners(Buyers):
             arriving = np.zeros((*steady.shape[1:], width))
             for j in self.brands:
                 np.add.at(arriving[:, law.next[0, j]], regime, trip * pairs[:, j])
-            waits = self._state_moves(chosen * np.append(~is_brand, False))[c]
-            chain = np.einsum("zsr,zx->xrzs", waits, segment.moves).reshape(steady[c].size, -1)
+            chain = np.einsum("zsr,zx->xrzs", waits[c], segment.moves).reshape(steady[c].size, -1)
             inflow = np.tensordot(segment.moves, arriving, (0, 0)).reshape(len(chain), width)
             joint = np.linalg.solve(np.eye(len(chain)) - chain, inflow).reshape(arriving.shape)
             weights = types.weights[:, c].sum() * np.einsum(
@@ -303,7 +305,8 @@ class Planners(Buyers):
             raise OptionError(
                 "Setting prices needs myopic buyers. Fit the model with a discount factor of zero."
             )
-        if self.trip_probability < 1 and self.outside is None:
+        idle = any(types.trip_probability < 1 for types in loyal)
+        if idle and self.outside is None:
             raise OptionError(
                 "Setting prices needs a trip in every period, or a no-purchase choice."
             )
@@ -316,10 +319,10 @@ class Planners(Buyers):
             order = np.lexsort(others.reshape(len(x), -1).T) if others.size else np.arange(len(x))
             rows = order[np.searchsorted(np.cumsum(segment.weights[order]), spaced)]
             own = np.einsum("eyk,ck->cey", others[rows], np.delete(types.slopes, k, axis=1))
-            met = np.full(own.shape[:2], self.trip_probability / CONTEXTS)
-            if self.trip_probability < 1:  # a period without a trip is a context with no brands
+            met = np.full(own.shape[:2], types.trip_probability / CONTEXTS)
+            if idle:  # a period without a trip is a context with no brands
                 own = np.hstack([own, np.tile(np.where(is_brand, -np.inf, 0), (len(own), 1, 1))])
-                met = np.pad(met, [(0, 0), (0, 1)], constant_values=1 - self.trip_probability)
+                met = np.pad(met, [(0, 0), (0, 1)], constant_values=1 - types.trip_probability)
             chances.append(met)
             base.append(own)
             slopes.append(np.isfinite(own) * is_brand * types.slopes[:, k, None, None])

@@ -53,7 +53,7 @@ def recorded_purchases(
     follows = last_purchase(panel.bought, panel.starts)[rows] == np.roll(rows, 1)
     before, own = np.where(follows, np.roll(cell, 1), cell), np.eye(len(panel.alternatives))
     for group, phi in zip(groups, phis, strict=True):
-        future = plan(trips, phi)[2][trips.price_state, trips.loyalty_state]
+        future = plan(trips.of_group(group.weights), phi)[2][trips.price_state, trips.loyalty_state]
         values = np.where(
             panel.is_brand, trips.x @ phi[:-1] - trips.x[..., k] * phi[k] + future, -np.inf
         )
@@ -96,7 +96,6 @@ class GroupedPlanners(Planners):
             ),
             transition=prices.transition,
             chances=np.ones((len(prices.transition), 1)),
-            trip_probability=trips.trip_probability,
             trips=trips,
             groups=groups,
             fixed_discount=fixed_discount,
@@ -115,7 +114,16 @@ class GroupedPlanners(Planners):
                 by_group((group.weights * trips_each)[:, None]),
                 self.trips.tables @ phi[k:-1],
             )
-            found.append(Preferences(weight, phi[None, :k], utility[None], phi[k : k + 1], phi[-1]))
+            found.append(
+                Preferences(
+                    weight,
+                    phi[None, :k],
+                    utility[None],
+                    phi[k : k + 1],
+                    phi[-1],
+                    self.trips.of_group(group.weights).trip_probability,
+                )
+            )
         return found
 
     def price_position(self, price: str) -> int:

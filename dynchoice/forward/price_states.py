@@ -5,6 +5,8 @@
 # %% ../../nbs/07_forward/00_price_states.ipynb #913def68
 from __future__ import annotations
 
+from ..tastes.usual_offers import mean_offers, offer_vectors
+
 # %% auto #0
 __all__ = ['independence_pvalue', 'rows_per_price', 'Faced', 'PriceStates', 'price_states']
 
@@ -66,6 +68,7 @@ class PriceStates(Summarised):
     exact: bool  # whether each state is one observed vector
     own: Ints | None  # states by alternatives: each brand's own level, where that is defined
     labels: tuple[str, ...]  # of the centres' columns, or "" for no purchase
+    on_shelf: Floats | None = None  # states by alternatives: how often each is, if not always
 
     def _for_storage(self, data: bool) -> PriceStates:
         if data:
@@ -141,16 +144,14 @@ def price_states(
 ) -> PriceStates:
     """Group the rows into states, and estimate the chain."""
     brands = [j for j in panel.by_popularity() if j != panel.outside]
-    scaled = np.zeros((len(x), x.shape[1], 1))
-    if names:
-        spread = np.sqrt(x[:, brands].var(axis=0).mean(axis=0))
-        scaled = x / np.where(spread > 1e-12 * np.abs(x[:, brands]).max(axis=(0, 1)), spread, 1)
-    standard = scaled[:, brands]
-    vectors, period = standard.reshape(len(x), -1), pd.factorize(panel.time[rows])[0]
+    available, period = panel.available[rows], pd.factorize(panel.time[rows])[0]
+    vectors = offer_vectors(panel, x, available)
     if levels is None:
         state = find_regimes(vectors, count or _default_count(vectors, period), seed=0)
     else:
-        level = _own_levels(scaled, levels)
+        level = np.zeros(available.shape, np.int64)
+        if names:
+            level[:, brands] = _own_levels(vectors.reshape(len(x), len(brands), -1), levels)
         state = np.unique(level[:, brands], axis=0, return_inverse=True)[1]
     sizes, example = np.bincount(state), np.unique(state, return_index=True)[1]
     if len(sizes) * len(brands) > 3000:
@@ -171,7 +172,8 @@ def price_states(
     total = np.average((vectors - middle) ** 2, axis=0, weights=weights).sum()
     between = (frequency @ (middles - middle) ** 2).sum()
     exact, steps = bool((vectors == vectors[example][state]).all()), count_steps(state, follows)
-    centres = x[example] if exact else means(x.reshape(len(x), -1)).reshape(-1, *x.shape[1:])
+    centres, on_shelf = mean_offers(state, weights, x, available)
+    centres = x[example] if exact else centres
     own = (
         level[example] if levels else _own_levels(centres, len(sizes)) if exact and names else None
     )
@@ -193,4 +195,5 @@ def price_states(
         exact=exact,
         own=own,
         labels=tuple(labels),
+        on_shelf=None if available.all() else on_shelf,
     )

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HIGHEST', 'GRID', 'Search', 'ProfilePoint', 'Profile', 'at_an_edge', 'curvature', 'nested_fixed_point',
-           'forward_likelihood']
+__all__ = ['HIGHEST', 'GRID', 'NOT_DETERMINED', 'Search', 'ProfilePoint', 'Profile', 'at_an_edge', 'curvature',
+           'nested_fixed_point', 'forward_likelihood']
 
 # %% ../../nbs/07_forward/03_profile.ipynb #a6f72baa
 from collections.abc import Callable
@@ -90,6 +90,13 @@ class Profile:
         return max(map(self, [0.0, HIGHEST, *peaks]), key=lambda point: point.value)
 
 # %% ../../nbs/07_forward/03_profile.ipynb #1ea2907b
+NOT_DETERMINED = (
+    "The data do not determine 'discount': other parameters can mimic any value of it. It "
+    "takes loyalty, and either a no-purchase choice or serially dependent prices. Fix it "
+    "with discount=."
+)
+
+
 def at_an_edge(discount: float) -> bool:
     """Whether an estimate is too near 0 or the upper limit for a two-sided derivative."""
     return not 2e-5 < discount < HIGHEST - 2e-5
@@ -102,11 +109,7 @@ def curvature(trips: Trips, totals: Floats, phi: Floats, free: bool) -> Floats:
         information[:-1, :-1], information[-1, :-1]
     )
     if free and information[-1, -1] - through_tastes < 1e-6:
-        raise IdentificationError(
-            "The data do not determine 'discount': other parameters can mimic any value of it. It "
-            "takes loyalty, and either a no-purchase choice or serially dependent prices. Fix it "
-            "with discount=."
-        )
+        raise IdentificationError(NOT_DETERMINED)
     if free and at_an_edge(phi[-1]):
         return -information
 

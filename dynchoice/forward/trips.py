@@ -6,18 +6,21 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['priced_rows', 'Trips', 'gather_trips']
+__all__ = ['TripRule', 'priced_rows', 'find_trips', 'trip_rates', 'mean_rate', 'household_labels', 'Visits', 'find_visits',
+           'Trips', 'gather_trips']
 
 # %% ../../nbs/07_forward/01_trips.ipynb #472e1295
-from dataclasses import dataclass
-from typing import Any
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints, distinct_rows, group_offsets
-from ..core.errors import DataError, OptionError
+from ..core.errors import DataError, OptionError, listed
 from dynchoice.data.design import (
     Design,
     check_choices,
@@ -26,7 +29,7 @@ from dynchoice.data.design import (
     natural_scale,
     usable_rows,
 )
-from ..data.formulas import Formula, bind_formula
+from ..data.formulas import Formula, Regressors, bind_formula
 from ..data.frames.assembly import check_size
 from ..data.frames.time import period_numbers
 from ..data.panel import Panel
@@ -34,35 +37,50 @@ from ..dynamics.laws import Law, last_choice_law, last_purchase_law
 from .price_states import PriceStates, price_states
 
 # %% ../../nbs/07_forward/01_trips.ipynb #cee8bc63
+TripRule: TypeAlias = str | float | pd.Series | Mapping[Any, float] | None
+
+
 def priced_rows(panel: Panel) -> Bools:
-    """The rows on which every brand is on offer."""
-    return np.asarray(panel.available[:, panel.is_brand].all(axis=1))
+    """The rows on which some brand is on offer."""
+    return np.asarray(panel.available[:, panel.is_brand].any(axis=1))
 
 
-def _find_trips(panel: Panel, trips: str | float | None) -> tuple[Bools, Bools, float]:
-    """The rows with prices, the trips among them, and the probability of a trip."""
-    on_shelf = panel.available[:, panel.is_brand]
-    priced = priced_rows(panel)
-    if len(bad := np.flatnonzero(on_shelf.any(axis=1) & ~panel.available.all(axis=1))):
+def find_trips(panel: Panel, trips: TripRule) -> Bools:
+    """Which rows are trips."""
+    if not isinstance(trips, str):
+        return priced_rows(panel)
+    if trips in panel.attributes:
+        raise DataError(f"{trips!r} must count trips, but it differs between brands.")
+    number = pd.to_numeric(panel.values(trips)[:, 0], errors="coerce")
+    if len(bad := np.flatnonzero(~(number >= 0) | ((number == 0) & panel.bought))):
         raise DataError(
-            f"This model needs every alternative on offer on a trip: see {panel.locate(bad)}."
+            f"{trips!r} must count trips, and be above 0 for a purchase: see {panel.locate(bad)}."
         )
-    is_trip = priced
-    if isinstance(trips, str):
-        if trips in panel.attributes:
-            raise DataError(f"{trips!r} must count trips, but it differs between brands.")
-        number = pd.to_numeric(panel.values(trips)[:, 0], errors="coerce")
-        if len(bad := np.flatnonzero(~(number >= 0) | ((number == 0) & panel.bought))):
-            raise DataError(
-                f"{trips!r} must count trips, and be above 0 for a purchase: see "
-                f"{panel.locate(bad)}."
-            )
-        is_trip = priced & (number > 0)
-    elif trips is not None:
-        if not 0 < trips <= 1:
+    return np.asarray(priced_rows(panel) & (number > 0))
+
+
+def trip_rates(panel: Panel, trips: TripRule) -> Floats:
+    """Each household's probability of a trip: as given, or its share of rows with one."""
+    if trips is None or isinstance(trips, str):
+        counts = np.bincount(panel.household, find_trips(panel, trips), panel.n_households)
+        return np.asarray(counts / np.maximum(np.diff(panel.offsets), 1))
+    if not isinstance(trips, pd.Series | Mapping):
+        if not (isinstance(trips, numbers.Real) and 0 < float(trips) <= 1):
             raise OptionError(f"trips must be a column, or a probability above 0, not {trips!r}.")
-        return priced, is_trip, float(trips)
-    return priced, is_trip, float(np.average(is_trip, weights=panel.weights[panel.household]))
+        return np.full(panel.n_households, float(trips))
+    if (given := pd.Series(trips)).index.has_duplicates:
+        raise OptionError("trips must give one probability for each household, not for each row.")
+    rates = pd.to_numeric(given.reindex(panel.households), errors="coerce").to_numpy(float)
+    if (bad := ~((rates > 0) & (rates <= 1))).any():
+        raise OptionError(
+            f"trips has no probability above 0 and at most 1 for {listed(panel.households[bad])}."
+        )
+    return np.asarray(rates)
+
+
+def mean_rate(panel: Panel, rates: Floats, weights: Floats) -> float:
+    """The probability of a trip in a period of the households with these weights."""
+    return min(float(np.average(rates, weights=weights * np.diff(panel.offsets))), 1.0)
 
 
 def _one_period_on(panel: Panel, rows: Ints, only_trips: bool) -> Bools:
@@ -74,6 +92,75 @@ def _one_period_on(panel: Panel, rows: Ints, only_trips: bool) -> Bools:
             "No household has prices in two periods running, so their process is unknown."
         )
     return follows
+
+# %% ../../nbs/07_forward/01_trips.ipynb #ee8c9282
+def household_labels(panel: Panel, name: str, most: int) -> tuple[Ints, pd.Index]:
+    """Each household's number among the values of a column that describes it, and those values."""
+    codes, labels = pd.factorize(panel.values(name)[:, 0], sort=True)
+    own = np.zeros(panel.n_households, np.int64)
+    own[panel.household] = codes
+    if name in panel.attributes:
+        raise DataError(f"{name!r} must describe the household, but it differs between brands.")
+    if len(bad := np.flatnonzero((codes < 0) | (codes != own[panel.household]))):
+        raise DataError(
+            f"{name!r} must have one value for each household: see {panel.locate(bad)}."
+        )
+    if len(labels) > most:
+        raise OptionError(f"{name!r} has {len(labels):,} values, and at most {most} can be groups.")
+    return own, pd.Index(labels)
+
+# %% ../../nbs/07_forward/01_trips.ipynb #b7785bad
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Visits:
+    """The trips that a model explains, and the price process."""
+
+    design: Design
+    scale: Floats  # of the design's coefficients
+    law: Law
+    prices: PriceStates
+
+    @property
+    def n_covariates(self) -> int:
+        return len(self.design.regressors.names)
+
+    @property
+    def tables(self) -> Floats:
+        """Loyalty's and the intercepts' regressors, as loyalty states by alternatives by names."""
+        dummies = np.eye(len(self.law.alternatives))[:, self.design.intercepts]
+        return np.dstack(
+            [self.law.features, np.broadcast_to(dummies, (len(self.law.last), *dummies.shape))]
+        )
+
+
+def find_visits(
+    panel: Panel,
+    regressors: Regressors,
+    rows: Ints,
+    trips: TripRule,
+    count: int | None,
+    levels: int | None = None,
+) -> Visits:
+    """Lay out some trips, and find the price states."""
+    with_prices, only_trips = np.flatnonzero(priced_rows(panel)), not isinstance(trips, str | None)
+    follows = _one_period_on(panel, with_prices, only_trips)
+    if (
+        only_trips
+        and trip_rates(panel, trips).min() < 1
+        and (follows | panel.starts[with_prices]).all()
+    ):
+        raise DataError(
+            "trips says that some periods have no trip, but no record skips one. "
+            "Give the panel its time column, with gaps='bridge'."
+        )
+    x = regressors.evaluate(panel, with_prices)
+    prices = price_states(panel, with_prices, x, regressors.names, follows, count, levels)
+    design = lay_out(panel, regressors, rows, "lag")
+    check_choices(design)
+    if panel.outside is None:
+        law = last_choice_law(panel.alternatives, "common")
+    else:
+        law = last_purchase_law(panel.alternatives, panel.outside, "common", 1)
+    return Visits(design=design, scale=natural_scale(design), law=law, prices=prices)
 
 # %% ../../nbs/07_forward/01_trips.ipynb #a2d195d8
 def _split_records(panel: Panel, rows: Ints, sort_on: float | str) -> tuple[Ints, Ints]:
@@ -91,13 +178,9 @@ def _split_records(panel: Panel, rows: Ints, sort_on: float | str) -> tuple[Ints
 
 # %% ../../nbs/07_forward/01_trips.ipynb #44731f5f
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Trips:
-    """A panel, ready for the forward-looking model."""
+class Trips(Visits):
+    """A panel, ready for the forward-looking model with equal tastes."""
 
-    design: Design
-    scale: Floats  # of the design's coefficients
-    law: Law
-    prices: PriceStates
     trip_probability: float
     sorting_rows: Ints  # of the panel, on which any groups are formed
     cell: Ints  # of each row of the design
@@ -105,23 +188,18 @@ class Trips:
     loyalty_state: Ints
     x: Floats  # cells by alternatives by coefficients, intercepts included
     counts: Any  # sparse: households by (cell, choice)
-
-    @property
-    def n_covariates(self) -> int:
-        return len(self.design.regressors.names)
+    rates: Floats | None = None  # each household's trip probability, if groups have their own
 
     @property
     def is_split(self) -> bool:
         """Whether the trips that form groups are other than those explained."""
         return not np.array_equal(self.sorting_rows, self.design.rows)
 
-    @property
-    def tables(self) -> Floats:
-        """Loyalty's and the intercepts' regressors, as loyalty states by alternatives by names."""
-        dummies = np.eye(len(self.law.alternatives))[:, self.design.intercepts]
-        return np.dstack(
-            [self.law.features, np.broadcast_to(dummies, (len(self.law.last), *dummies.shape))]
-        )
+    def of_group(self, weights: Floats) -> Trips:
+        """With the trip probability of the households that have these weights."""
+        if self.rates is None:
+            return self
+        return replace(self, trip_probability=mean_rate(self.design.panel, self.rates, weights))
 
     def totals(self, weights: Floats) -> Floats:
         """The weighted count of each choice in each cell."""
@@ -132,50 +210,34 @@ def gather_trips(
     panel: Panel,
     formula: Formula,
     base: Any,
-    trips: str | float | None,
+    trips: TripRule,
     count: int | None,
     sort_on: float | str = "all",
     levels: int | None = None,
+    grouped: bool = False,
 ) -> Trips:
     """Find the trips, the price states and the cells."""
-    priced, is_trip, probability = _find_trips(panel, trips)
-    rows, with_prices = usable_rows(panel, "lag"), np.flatnonzero(priced)
-    sorting_rows, rows = _split_records(panel, rows[is_trip[rows]], sort_on)
-    regressors = bind_formula(formula, panel, rows, find_base(panel, base))
-    only_trips = not isinstance(trips, str | None)
-    follows = _one_period_on(panel, with_prices, only_trips)
-    if only_trips and probability < 1 and (follows | panel.starts[with_prices]).all():
-        raise DataError(
-            f"trips={probability:g} says that some periods have no trip, but no record skips one. "
-            "Give the panel its time column, with gaps='bridge'."
-        )
-    prices = price_states(
+    rates, rows = trip_rates(panel, trips), usable_rows(panel, "lag")
+    sorting_rows, rows = _split_records(panel, rows[find_trips(panel, trips)[rows]], sort_on)
+    visits = find_visits(
         panel,
-        with_prices,
-        regressors.evaluate(panel, with_prices),
-        regressors.names,
-        follows,
+        bind_formula(formula, panel, rows, find_base(panel, base)),
+        rows,
+        trips,
         count,
         levels,
     )
-    design = lay_out(panel, regressors, rows, "lag")
-    check_choices(design)
-    scale, width = natural_scale(design), len(panel.alternatives)
-    if panel.outside is None:
-        law = last_choice_law(panel.alternatives, "common")
-    else:
-        law = last_purchase_law(panel.alternatives, panel.outside, "common", 1)
+    design, law, prices, width = visits.design, visits.law, visits.prices, len(panel.alternatives)
+    with_prices = np.flatnonzero(priced_rows(panel))
     example, cell = distinct_rows(design.x.reshape(len(rows), -1).view(np.uint32))
     check_size(len(example), width, 2 * len(design.names))
     dummies = np.tile(np.eye(width)[:, design.intercepts], (len(example), 1, 1))
     shape = (panel.n_households, len(example) * width)
     return Trips(
-        design=design,
-        scale=scale,
-        law=law,
-        prices=prices,
-        trip_probability=probability,
+        **vars(visits),
+        trip_probability=mean_rate(panel, rates, panel.weights),
         sorting_rows=sorting_rows,
+        rates=rates if grouped else None,
         cell=cell,
         price_state=prices.state[np.searchsorted(with_prices, rows[example])],
         loyalty_state=np.searchsorted(law.last, panel.last_brand[rows[example]]),

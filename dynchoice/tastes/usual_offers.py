@@ -5,8 +5,10 @@
 # %% ../../nbs/03_tastes/09_usual_offers.ipynb #7aa56f7d
 from __future__ import annotations
 
+from ..data.frames.time import period_numbers
+
 # %% auto #0
-__all__ = ['USUAL_OFFERS', 'offer_vectors', 'mean_offers', 'UsualOffers', 'usual_offers']
+__all__ = ['USUAL_OFFERS', 'offer_vectors', 'mean_offers', 'UsualOffers', 'usual_offers', 'missed_periods']
 
 # %% ../../nbs/03_tastes/09_usual_offers.ipynb #258e6ebc
 from dataclasses import dataclass
@@ -20,13 +22,13 @@ from ..data.panel import Panel
 from ..dynamics.prices import find_regimes
 
 # %% ../../nbs/03_tastes/09_usual_offers.ipynb #c5dabad0
-def offer_vectors(panel: Panel, x: Floats, available: Bools) -> Floats:
-    """Offers as points, in an order that does not depend on the brands' names."""
+def offer_vectors(panel: Panel, x: Floats, available: Bools, known: int | None = None) -> Floats:
+    """Offers as points, whatever the brands' names. So many `known` rows set the units."""
     brands = [j for j in panel.by_popularity() if j != panel.outside]
     seen, values = available[:, brands, None], x[:, brands]
-    means = (values * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    means = (values * seen)[:known].sum(axis=0) / np.maximum(seen[:known].sum(axis=0), 1)
     values = np.where(seen, values, means)
-    spread = np.sqrt(values.var(axis=0).mean(axis=0))
+    spread = np.sqrt(values[:known].var(axis=0).mean(axis=0))
     scaled = values / np.where(spread > 1e-12 * np.abs(values).max(axis=(0, 1)), spread, 1)
     absent = ~available[:, panel.by_popularity()]
     columns = [scaled.reshape(len(x), -1), 5.0 * absent[:, absent.any(axis=0)]]
@@ -64,3 +66,14 @@ def usual_offers(panel: Panel, regressors: Regressors, rows: Ints) -> tuple[Usua
     means, on_shelf = mean_offers(group, weights, x, available)
     chances = np.bincount(group, weights) / weights.sum()
     return UsualOffers(x=means, on_shelf=on_shelf, chances=chances), group
+
+# %% ../../nbs/03_tastes/09_usual_offers.ipynb #a53c4c8c
+def missed_periods(panel: Panel) -> Ints:
+    """The length of the gap before each row that begins a later spell, and 0 on all others."""
+    first = np.diff(panel.household, prepend=-1) != 0
+    later = panel.starts & ~first
+    if not later.any():
+        return np.zeros(len(panel), np.int64)
+    missed = np.maximum(np.diff(period_numbers(panel.time, first), prepend=0) - 1, 1)
+    rounded = np.rint(2 ** (np.rint(2 * np.log2(missed)) / 2))
+    return np.asarray(np.where(missed > 16, rounded, missed) * later, dtype=np.int64)
