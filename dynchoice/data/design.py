@@ -119,11 +119,13 @@ def usable_rows(panel: Panel, loyalty: str | None) -> Ints:
     return rows
 
 # %% ../../nbs/01_data/10_design.ipynb #d43e946e
-def build_design(panel: Panel, formula: Formula, loyalty: str | None, base: Any) -> Design:
-    """The design of a choice model."""
+def build_design(
+    panel: Panel, formula: Formula, loyalty: str | None, base: Any, *, every_row: bool = False
+) -> Design:
+    """The design of a choice model. `every_row` keeps the rows with no known last brand."""
     check_panel(panel)
     check_option("loyalty", loyalty, ["lag", None])
-    rows = usable_rows(panel, loyalty)
+    rows = usable_rows(panel, None if every_row else loyalty)
     design = lay_out(
         panel, bind_formula(formula, panel, rows, find_base(panel, base)), rows, loyalty
     )
@@ -133,7 +135,7 @@ def build_design(panel: Panel, formula: Formula, loyalty: str | None, base: Any)
     return design
 
 # %% ../../nbs/01_data/10_design.ipynb #bb906f0b
-def redesign(design: Design, panel: Panel) -> Design:
+def redesign(design: Design, panel: Panel, *, every_row: bool = False) -> Design:
     """The same formula and loyalty term on another panel."""
     check_panel(panel)
     if (panel.alternatives, panel.outside) != (design.panel.alternatives, design.panel.outside):
@@ -141,7 +143,8 @@ def redesign(design: Design, panel: Panel) -> Design:
             f"The new panel must have the alternatives {listed(design.panel.alternatives, 20)}, "
             "in that order, and the same no-purchase choice."
         )
-    return lay_out(panel, design.regressors, usable_rows(panel, design.loyalty), design.loyalty)
+    rows = usable_rows(panel, None if every_row else design.loyalty)
+    return lay_out(panel, design.regressors, rows, design.loyalty)
 
 # %% ../../nbs/01_data/10_design.ipynb #064cba57
 def sample_facts(design: Design) -> dict[str, Any]:

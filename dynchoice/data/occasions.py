@@ -171,6 +171,7 @@ class Pending:
 
     rows: Occasions  # one that begins a spell has no known last brand
     last_purchase: pd.Index  # the time of the purchase that each of the others follows
+    previous: pd.Index | None = None  # the time of the row before in the spell, or else its own
 
 
 AnyPanel = TypeVar("AnyPanel", bound=Occasions)  # a function returns the class that it is given

@@ -27,7 +27,9 @@ def set_aside(panel: AnyPanel) -> AnyPanel:
     known = drop(panel, unknown, "with a missing choice")
     before = last_purchase(panel.bought & ~unknown, panel.starts | np.roll(unknown, 1))[unknown]
     rows = without(panel, ~unknown, "with a choice", breaks=True)
-    return replace(known, pending=Pending(replace(rows, starts=before < 0), panel.time[before]))
+    previous = panel.time[np.flatnonzero(unknown) - ~panel.starts[unknown]]
+    pending = Pending(replace(rows, starts=before < 0), panel.time[before], previous)
+    return replace(known, pending=pending)
 
 
 def forgetting(pending: Pending | None, names: Collection[str]) -> Pending | None:
@@ -72,6 +74,16 @@ def _with_rows(panel: AnyPanel, pending: Pending, rows: Ints) -> tuple[AnyPanel,
     return replace(merged, starts=starts), added
 
 # %% ../../nbs/01_data/13_pending.ipynb #822edf7b
+def _with_waits(merged: AnyPanel, added: Bools, previous: pd.Index) -> AnyPanel:
+    """With each added row back in its spell, if nothing has been bought in that spell yet."""
+    before = np.flatnonzero(added) - 1
+    follows = (merged.household[before] == merged.household[added]) & (before >= 0)
+    waiting = (merged.last_brand[before] < 0) & ~merged.bought[before]
+    starts = merged.starts.copy()
+    starts[added] &= ~(follows & waiting & (merged.time[before] == previous))
+    return replace(merged, starts=starts)
+
+
 def _predictable(panel: Occasions, rows: Occasions, variables: Collection[str]) -> Bools:
     """Which pending rows are of the panel's households, and hold all that a model reads."""
     needed = [name for name in variables if name in panel.columns]
@@ -84,7 +96,11 @@ def _predictable(panel: Occasions, rows: Occasions, variables: Collection[str]) 
     return usable
 
 
-def with_pending(panel: AnyPanel, variables: Collection[str]) -> Iterator[tuple[AnyPanel, Bools]]:
+def with_pending(
+    panel: AnyPanel,
+    variables: Collection[str],
+    keep_waits: bool = False,  # for a model that learns from the wait for a first purchase
+) -> Iterator[tuple[AnyPanel, Bools]]:
     """Panels that between them hold every pending row, each with a mark on those that it holds."""
     if panel.pending is None:
         return
@@ -96,4 +112,8 @@ def with_pending(panel: AnyPanel, variables: Collection[str]) -> Iterator[tuple[
         )
     turn = pd.Series(usable).groupby(panel.pending.rows.household[usable]).cumcount().to_numpy()
     for k in np.unique(turn):
-        yield _with_rows(panel, panel.pending, usable[turn == k])
+        rows = usable[turn == k]
+        merged, added = _with_rows(panel, panel.pending, rows)
+        if keep_waits and panel.pending.previous is not None:
+            merged = _with_waits(merged, added, panel.pending.previous[rows])
+        yield merged, added

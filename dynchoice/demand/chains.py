@@ -32,6 +32,7 @@ class Records(NamedTuple):
     outside: int  # -1 if there is none
     real: Ints  # each household's number of occasions, without any that were added
     settled: bool  # whether a record starts from its steady state, and not as observed
+    stationary: bool  # whether the second choice at the last purchase does too
 
 
 class Types(NamedTuple):
@@ -253,6 +254,30 @@ def _opening_pairs(e: Floats, q: Floats, pairs: Floats) -> None:
 
 
 @kernel
+def _steady_pairs(
+    odds: Floats, boost: float, outside: int, before: Floats, weight: float
+) -> Floats:
+    width = odds.shape[1]
+    buys, buying, now = np.empty(width), np.empty(width), np.empty((width, width))
+    pairs, replaced = np.zeros((width, width)), np.zeros(width)
+    for t in range(len(odds)):
+        e = odds[t].copy()
+        if not _purchase_chances(e, boost, outside, buys):
+            continue
+        for j in range(width):
+            buying[j] = weight * before[t, j] * buys[j]
+        first_and_second(e, boost, buying, now)
+        for j in range(width):
+            replaced[j] += (1 - replaced[j]) * buys[j]
+            for k in range(width):
+                pairs[j, k] += now[j, k] - pairs[j, k] * buys[j]
+    for j in range(width):
+        for k in range(width):
+            pairs[j, k] /= max(replaced[j], 1e-300)
+    return pairs
+
+
+@kernel
 def count_types(
     first: int, stop: int, records: Records, types: Types, net: bool, caused: Floats, loyal: Floats
 ) -> None:
@@ -264,8 +289,11 @@ def count_types(
         for i in range(types.offsets[group], types.offsets[group + 1]):
             odds, boost, opened = _usual_odds(records, types, i), types.boost[i], -1
             before = _last_brands(records, types, i, odds)
-            for t, e in enumerate(odds):
-                if records.opening[records.offsets[types.household[i]] + t] >= 0:
+            if records.stationary and not len(loyal):
+                pairs = _steady_pairs(odds, boost, records.outside, before, types.weight[i])
+            for t, e in enumerate(odds[: records.real[types.household[i]]]):
+                opens = records.opening[records.offsets[types.household[i]] + t] >= 0
+                if opens and not records.stationary:
                     opened = t
                 if not _purchase_chances(e, boost, records.outside, buys):
                     continue

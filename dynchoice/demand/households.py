@@ -74,7 +74,8 @@ def _records(fitted: Fitted, real: Ints | None, settled: bool) -> Records:
         loading=index.loading(theta),
         outside=-1 if panel.outside is None else panel.outside,
         real=np.diff(offsets) if real is None else real,
-        settled=settled,
+        settled=settled or index.stationary,
+        stationary=index.stationary,
     )
 
 # %% ../../nbs/04_demand/households/06_households.ipynb #e7974ab8
@@ -199,7 +200,8 @@ class Households(Buyers):
     def _chains(
         self, run: Callable[[Records, Types], Floats], offers: Offers | None = None, money: str = ""
     ) -> Totals:
-        fitted, real = (self.fitted, None) if offers is None else self._long
+        repeats = offers is not None or self.fitted.index.stationary  # as a steady state does
+        fitted, real = self._long if repeats else (self.fitted, None)
         columns = np.empty(0, np.int64) if offers is None else offers.columns
         price = _price_of_utility(self.fitted, money) if money else None
 

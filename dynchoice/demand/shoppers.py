@@ -5,6 +5,8 @@
 # %% ../../nbs/04_demand/households/03_shoppers.ipynb #f5377c53
 from __future__ import annotations
 
+from ..tastes.stationary_start import unseen_brands
+
 # %% auto #0
 __all__ = ['departures', 'Shoppers', 'longest_first', 'simulate_choices']
 
@@ -66,6 +68,15 @@ class Shoppers:
         self.x[..., [k for k in (*self.recencies.values(), self.loyal) if k is not None]] = 0.0
         self.memory = np.zeros((1, n, len(self.panel.alternatives)))
         self.last, self.since = np.full((1, n), -1), np.ones((1, n))
+        self.unseen = None if at.start is None else unseen_brands(at.start, self.coefficients[0])
+
+    def _begin_spells(self, fresh: Ints) -> None:
+        """Some shoppers forget their past. Under a stationary start they draw an unseen brand."""
+        self.memory[:, fresh], self.last[:, fresh] = 0.0, -1
+        if self.unseen is not None:
+            passed = self.unseen[fresh, :-1].cumsum(axis=1) < self.rng.random((len(fresh), 1))
+            brand = np.flatnonzero(self.panel.is_brand)[passed.sum(axis=1)]
+            self.memory[:, fresh, brand] = 1.0
 
     def branch(self, scenarios: int) -> None:
         self.memory, self.last, self.since = (
@@ -76,8 +87,8 @@ class Shoppers:
     def utility(self, rows: Ints, fresh: Bools, dx: Mapping[int, Floats] | None = None) -> Floats:
         """Utilities with shocks. `dx` is what the scenarios add to some columns of x."""
         n, n_slopes = len(rows), self.x.shape[2]
+        self._begin_spells(np.flatnonzero(fresh))
         memory, last = self.memory[:, :n], self.last[:, :n]
-        memory[:, fresh], last[:, fresh] = 0.0, -1
         x, linear = self.x.take(self.nearest[rows], axis=0, mode="clip"), []
         for own in (c[:n] for c in self.coefficients):
             v = np.einsum("njk,nk->nj", x, own[:, :n_slopes]) + own[:, n_slopes:]

@@ -131,5 +131,5 @@ def with_lagged_prices(index: Index, price: str, lags: int) -> tuple[Terms, list
     added = [f"lag(`{price}`, {k})" for k in range(1, lags + 1)]
     formula = terms.formula or ()
     longer = " + ".join([formula, *added]) if isinstance(formula, str) else [*formula, *added]
-    initial = "exogenous" if terms.initial == "heckman" else terms.initial
+    initial = "exogenous" if terms.initial in ("heckman", "stationary") else terms.initial
     return Terms(longer, None, None, initial, terms.base), added

@@ -50,14 +50,26 @@ from ..tastes.mixing import Fitted, Mixing, Model, Plan
 # %% ../../nbs/08_random_effects/05_model.ipynb #1b007948
 def _prepare(model: Model, plan: Plan, options: FitOptions) -> tuple[Likelihood, int]:
     """The likelihood, and how many starts led to its peak."""
-    if not (model.mixing.searched or model.mixing.simulated or model.index.fading):
-        return pooled_likelihood(model.index), 1
+    index, mixing = model.index, model.mixing
+    if not (mixing.searched or mixing.simulated or index.fading or index.stationary):
+        return pooled_likelihood(index), 1
     guesses = first_guesses(model, plan)
     if plan.draws > 10_000:  # so many may not fit in memory, which should be said before the search
         model.aim(guesses[0], replace(plan, adaptive=False))
     guesses += nested_guesses(model, plan)
     theta, reached = best_pilot(model, guesses, plan, options.n_jobs)
     return settle(model, theta, plan, options.max_iterations), min(reached, plan.starts)
+
+
+def _start_facts(index: Index) -> dict[str, Any]:
+    """What a stationary start explains that other starts leave out."""
+    if not index.stationary:
+        return {}
+    panel = index.design.panel
+    facts = {"Opening rows, included": int(np.count_nonzero(panel.last_brand < 0))}
+    if never := panel.n_households - len(np.unique(panel.household[panel.bought])):
+        facts["Households that never buy, included"] = never
+    return facts
 
 
 def _plan_facts(model: Model, plan: Plan, reached: int) -> dict[str, Any]:
@@ -124,7 +136,8 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
             raise IdentificationError(f"{error} {advice}") from None
         raise
     fitted, names = Fitted(model, found.theta, plan), (*model.index.names, *model.mixing.names)
-    facts, notes = sample_facts(design) | _plan_facts(model, plan, reached), model.index.notes
+    facts = sample_facts(design) | _start_facts(model.index) | _plan_facts(model, plan, reached)
+    notes = model.index.notes
     if found.converged:
         facts |= numerical_facts(fitted, found.hessian) if model.mixing.simulated else {}
         found, widened = _allow_for_decays(model, plan, found)
@@ -219,7 +232,10 @@ class ChoiceModel:
         terms, plan = self._model.index.terms, self._plan(draws, seed, starts=starts)
         if terms.loyalty is None:
             raise OptionError("The model has no loyalty term to test.")
-        null = self._variant(replace(terms, loyalty=None, decay=None, dynamic=True))
+        if self._model.index.stationary:  # without loyalty, the static model of every row is left
+            null = self._variant(replace(terms, loyalty=None, initial="exogenous"))
+        else:
+            null = self._variant(replace(terms, loyalty=None, decay=None, dynamic=True))
         return likelihood_ratio(null, self._model, plan, resamples, n_jobs)
 
     def lagged_price_test(

@@ -127,7 +127,8 @@ class ChoiceResult(Result):
         ----------
         panel : Panel, optional
             The occasions to predict, by default those of the fit. Its rows with a missing choice
-            are predicted too. With loyalty, an occasion needs a known last brand.
+            are predicted too. With loyalty, an occasion needs a known last brand, unless
+            `initial` is "heckman" or "stationary".
 
         Returns
         -------
@@ -138,7 +139,9 @@ class ChoiceResult(Result):
         if panel is None or panel.pending is None:
             return known
         tables = [known]
-        for filled, added in with_pending(panel, self.fitted.index.design.regressors.variables):
+        index = self.fitted.index
+        variables = index.design.regressors.variables
+        for filled, added in with_pending(panel, variables, keep_waits=index.stationary):
             table = self._probabilities(filled)
             tables.append(table[table.index.isin(filled.index[added])])
         return pd.concat(tables).sort_index()
@@ -150,7 +153,7 @@ class ChoiceResult(Result):
         return pd.DataFrame(p, design.panel.index[design.rows], list(design.panel.alternatives))
 
     def simulate(self, panel: Panel | None = None, *, seed: int = 0) -> Panel:
-        """A panel with the same offers and first purchases, and simulated choices."""
+        """A panel with the same offers, and simulated choices on the rows that the fit explains."""
         return simulate_choices(self._ready(panel), seed)
 
     def demand(

@@ -29,8 +29,8 @@ from ..tastes.mixing import Fitted, Mixing, Model, Plan
 
 # %% ../../nbs/08_random_effects/00_search.ipynb #0e77019d
 def pooled_likelihood(index: Index) -> Likelihood:
-    """The pooled logit's likelihood, with the decays held at their starting values."""
-    plain = replace(index, memories=(), loaded=False)
+    """The pooled logit's likelihood, with decays at their starting values and no correction."""
+    plain = replace(index, memories=(), loaded=False, usual=None)
     model = Model(plain, Mixing(read_tastes(index.design, index.sizes, ())))
     likelihood = model.likelihood(None, np.zeros(len(index.sizes)))
     return replace(likelihood, hessian=partial(logit_hessian, index.design), report=np.copy)

@@ -152,7 +152,10 @@ class Classes(Mixing):
             np.repeat(w, np.diff(at.design.offsets), axis=1),
         )
         d_v = [weight[:, None] * pull.d_v for weight, pull in zip(by_row, pulls, strict=True)]
-        g = np.array([_shift_scores(at, d) for d in d_v])
+        g, d_start = np.array([_shift_scores(at, d) for d in d_v]), None
+        if at.start is not None:
+            by_class = w[..., None] * np.array([pull.d_start for pull in pulls])
+            g, d_start = g + by_class[..., at.start.places], by_class.sum(axis=0)
         d_shifts = (g - shares[..., None] * g.sum(axis=0))[..., self.tastes.places]
         d_odds = w - shares * (1 + shifts @ g.sum(axis=0).T)
         means = np.concatenate([d_shifts, d_odds[..., None]], axis=2)[1:]
@@ -166,7 +169,7 @@ class Classes(Mixing):
             for weight, pull, d, shift in zip(by_row, pulls, d_v, shifts, strict=True):
                 cells = np.column_stack([shift[:n], np.tile(shift[n:], (n, 1))])
                 d_z += weight[:, None, None] * np.asarray(pull.d_z) + d[..., None] * cells
-        return Pull(loglik, np.sum(d_v, axis=0), d_own, d_z)
+        return Pull(loglik, np.sum(d_v, axis=0), d_own, d_z, d_start=d_start)
 
     def predict(
         self, past: Utility, offers: Sequence[Utility], phi: Floats, plan: Plan

@@ -5,8 +5,11 @@
 # %% ../../nbs/03_tastes/04_index.ipynb #913def68
 from __future__ import annotations
 
+from .stationary_start import Start, stationary_start
+from .usual_offers import UsualOffers, usual_offers
+
 # %% auto #0
-__all__ = ['FIRST_DECAY', 'Utility', 'Pull', 'Terms', 'Index', 'build_index']
+__all__ = ['FIRST_DECAY', 'Utility', 'Pull', 'refuse_stationary', 'Terms', 'Index', 'build_index']
 
 # %% ../../nbs/03_tastes/04_index.ipynb #15c208fa
 import numbers
@@ -49,6 +52,7 @@ class Utility:
     z: Floats  # rows by alternatives by random slopes
     load: Floats  # lambda, for each row
     moving: bool = False  # whether z or lambda depends on a parameter
+    start: Start | None = None  # if it is stationary
 
     def taste(self, eta: Floats) -> Floats:
         """What one vector of tastes adds to each utility."""
@@ -58,7 +62,8 @@ class Utility:
     def shifted(self, eta: Floats) -> Utility:
         """With those tastes added."""
         v = self.v + self.taste(eta)
-        return replace(self, v=v - v.max(axis=1, keepdims=True))
+        start = None if self.start is None else self.start.shifted(eta)
+        return replace(self, v=v - v.max(axis=1, keepdims=True), start=start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +76,18 @@ class Pull:
     # If `moving`: in lambda times each cell's own dummy, then in lambda times each z.
     d_z: Floats | None = None
     d_beta: Floats | float = 0.0  # any dependence on beta that does not pass through v
+    d_start: Floats | None = None  # of a stationary start's correction, in its mean coefficients
 
 # %% ../../nbs/03_tastes/04_index.ipynb #a460827c
+def refuse_stationary(initial: str, cause: str) -> None:
+    """Refuse the stationary start to a model that has no chain of last brands."""
+    if initial == "stationary":
+        raise OptionError(
+            f"initial='stationary' cannot be used with {cause}. It needs a logit with "
+            "loyalty='lag', in which the last brand is all that the past leaves behind."
+        )
+
+
 @dataclass(frozen=True)
 class Terms:
     """The arguments that all the models share."""
@@ -86,7 +101,10 @@ class Terms:
 
     def __post_init__(self) -> None:
         check_option("loyalty", self.loyalty, ["lag", "smoothed", None])
-        check_option("initial", self.initial, ["exogenous", "wooldridge", "heckman", "chamberlain"])
+        starts = ["exogenous", "wooldridge", "heckman", "chamberlain", "stationary"]
+        check_option("initial", self.initial, starts)
+        if self.loyalty != "lag":
+            refuse_stationary(self.initial, f"loyalty={self.loyalty!r}")
         if self.decay is not None and self.loyalty != "smoothed":
             raise OptionError("decay applies only with loyalty='smoothed'.")
         if self.decay is not None and not (
@@ -112,10 +130,15 @@ class Index:
     notes: tuple[str, ...] = ()
     loaded: bool = False  # whether there is a lambda: Heckman's equation, with random tastes
     sizes: Floats = field(default_factory=lambda: np.empty(0))  # of the design's coefficients
+    usual: UsualOffers | None = None  # of a stationary start; they stay the same on other panels
 
     @property
     def heckman(self) -> bool:
         return self.terms.initial == "heckman"
+
+    @property
+    def stationary(self) -> bool:
+        return self.usual is not None
 
     @cached_property
     def fading(self) -> list[tuple[int, Memory, Floats]]:
@@ -174,7 +197,8 @@ class Index:
         if tastes.lognormal.any():
             z *= np.where(tastes.lognormal, beta[tastes.columns], 1.0)
         load = np.where(self.first_rows, self.loading(theta), 1.0)
-        return Utility(design, beta, utilities(design, beta), z, load, self.moves(tastes))
+        start = None if self.usual is None else stationary_start(design, self.usual, beta, tastes)
+        return Utility(design, beta, utilities(design, beta), z, load, self.moves(tastes), start)
 
     def moves(self, tastes: Tastes) -> bool:
         """Whether z or lambda depends on a parameter."""
@@ -185,6 +209,9 @@ class Index:
         """Each household's score for the index's parameters."""
         design, random = at.design, tastes.columns.tolist()
         linear, d_z = index_scores(design, pull.d_v) + pull.d_beta, pull.d_z
+        if pull.d_start is not None:
+            slopes, intercepts = np.split(pull.d_start, [len(design.slopes)], axis=1)
+            linear += np.hstack([slopes, intercepts[:, design.intercepts]])
 
         def total(cells: Floats) -> Floats:
             return group_sums(cells.sum(axis=1), design.offsets)
@@ -217,7 +244,8 @@ class Index:
         """The same terms on another panel. New offers do not change a known household's tastes."""
         if panel is None:
             return self
-        index = replace(self, design=_with_state(self, redesign(self.design, panel)))
+        plain = redesign(self.design, panel, every_row=self.stationary)
+        index = replace(self, design=_with_state(self, plain))
         about_offers = _offer_columns(index)
         columns = _start_columns(index) | about_offers
         known = self.design.panel.households[np.diff(self.design.offsets) > 0]
@@ -247,7 +275,7 @@ def _start_columns(index: Index) -> dict[str, Floats]:
     """The terms for initial conditions that describe how a record begins."""
     if index.heckman:
         return shift_columns(index.design)
-    if index.terms.initial == "exogenous" or index.design.loyalty is None:
+    if index.terms.initial == "exogenous" or index.stationary or index.design.loyalty is None:
         return {}
     return first_purchase_columns(index.design)
 
@@ -277,14 +305,31 @@ def _with_conditions(index: Index) -> Index:
     )
 
 
+_STATIONARY_NOTE = (
+    "The stationary start supposes that every household had long been shopping as it does now, at "
+    "the panel's usual offers. It fails for a new product, new buyers, a sample selected on its "
+    "purchases, or prices that persist for long or differ much between households."
+)
+
+
+def _with_usual_offers(index: Index) -> Index:
+    panel = index.design.panel
+    stocked = np.flatnonzero((panel.available & panel.is_brand).any(axis=1))
+    usual = usual_offers(panel, index.design.regressors, stocked)[0]
+    return replace(index, usual=usual, notes=(_STATIONARY_NOTE,))
+
+
 def build_index(panel: Panel, terms: Terms) -> Index:
     """Lay out a model's regressors, and refuse those that the data cannot identify."""
     check_panel(panel)
     formula, memories, recencies = split_formula(terms.formula, panel)
+    if remembered := [*(m.name for m in memories), *recencies]:
+        refuse_stationary(terms.initial, f"{listed(remembered)} in the formula")
     if terms.loyalty == "smoothed":
         memories.insert(0, Memory("loyalty", "loyalty", terms.decay))
     dynamic = terms.loyalty or terms.dynamic or recencies
-    plain = build_design(panel, formula, "lag" if dynamic else None, terms.base)
+    lag, stationary = "lag" if dynamic else None, terms.initial == "stationary"
+    plain = build_design(panel, formula, lag, terms.base, every_row=stationary)
     if not plain.regressors.intercepts and any(m.kind == "stock" for m in memories):
         raise OptionError(
             "A stock is measured from each brand's usual level, so it needs intercepts."
@@ -300,4 +345,6 @@ def build_index(panel: Panel, terms: Terms) -> Index:
     )
     design = _with_state(index, plain)
     index = replace(index, design=design, sizes=natural_scale(design))
+    if stationary:
+        return _with_usual_offers(index)
     return index if terms.initial == "exogenous" else _with_conditions(index)

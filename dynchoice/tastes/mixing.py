@@ -5,6 +5,8 @@
 # %% ../../nbs/03_tastes/06_mixing.ipynb #913def68
 from __future__ import annotations
 
+from .stationary_start import common_correction, common_predictions
+
 # %% auto #0
 __all__ = ['Plan', 'Shocks', 'Mixing', 'NormalMixing', 'Model', 'Fitted']
 
@@ -149,13 +151,21 @@ class Mixing:
         p, log_chosen = logit_probabilities(at.v, at.design.choice)
         loglik = group_sums(log_chosen, at.design.offsets)
         d_z = np.zeros((*p.shape, 1 + at.z.shape[2])) if at.moving else None
-        return Pull(loglik, surprises(at.design.choice, p), np.empty((len(loglik), 0)), d_z)
+        pull = Pull(loglik, surprises(at.design.choice, p), np.empty((len(loglik), 0)), d_z)
+        if at.start is None:
+            return pull
+        correction, d_start = common_correction(at.start, at.design.offsets)
+        return replace(pull, loglik=loglik + correction, d_start=d_start)
 
     def predict(
         self, past: Utility, offers: Sequence[Utility], phi: Floats, plan: Plan
     ) -> list[Floats]:
         """Choice probabilities at each of the offers, given the earlier rows of `past`."""
-        return [logit_probabilities(at.v, at.design.choice)[0] for at in offers]
+        p = [logit_probabilities(at.v, at.design.choice)[0] for at in offers]
+        if past.start is None:
+            return p
+        real = logit_probabilities(past.v, past.design.choice)[0]
+        return list(common_predictions(past.start, real, np.array(p)))
 
     def posterior(self, at: Utility, phi: Floats, plan: Plan) -> Floats:
         """Posterior means of eta and of its squares, as households by two by places."""

@@ -5,6 +5,8 @@
 # %% ../../../nbs/08_random_effects/logits/04_learning.ipynb #f8a61d45
 from __future__ import annotations
 
+from ...tastes.index import refuse_stationary
+
 # %% auto #0
 __all__ = ['signal_counts', 'Beliefs', 'Learning', 'LearningLogit']
 
@@ -183,6 +185,7 @@ class LearningLogit(SimulatedModel):
         base: Any = None,
     ) -> None:
         check_option("risk_aversion", risk_aversion, [False, True])
+        refuse_stationary(initial, "the learning model")
         self._advertising, self._risk = advertising, risk_aversion
         super().__init__(panel, Terms(formula, loyalty, decay, initial, base, dynamic=True), random)
 

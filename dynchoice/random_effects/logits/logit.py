@@ -29,7 +29,7 @@ class Logit(ChoiceModel):
         *,
         loyalty: str | None = "lag",  # "smoothed", or None for a static model, which uses every row
         decay: float | None = None,  # of smoothed loyalty; estimated by default
-        initial: str = "exogenous",  # or "wooldridge", "heckman", "chamberlain"
+        initial: str = "exogenous",  # or "wooldridge", "heckman", "chamberlain", "stationary"
         base: Any = None,  # its intercept is zero; by default no purchase, else the most chosen
     ) -> None:
         super().__init__(panel, Terms(formula, loyalty, decay, initial, base))

@@ -23,7 +23,7 @@ from ..probits.serial import Serial, shock_law
 from ...tastes.classes import in_classes
 from ...tastes.distributions import Names, Tastes, as_list, with_factors
 from ...tastes.household_draws import DrawBlocks, aim_draws, household_draws
-from ...tastes.index import Index, Pull, Terms, Utility
+from ...tastes.index import Index, Pull, Terms, Utility, refuse_stationary
 from ...tastes.linear_index import surprises
 from ...tastes.mixing import Mixing, NormalMixing, Plan
 
@@ -52,7 +52,8 @@ class NormalLogit(NormalMixing):
     def evaluate(self, at: Utility, phi: Floats, draws: DrawBlocks) -> Pull:
         found = self._mix(at, phi, draws, moments=False)
         d_v, d_z = surprises(at.design.choice, found.mean_p), found.d_z if at.moving else None
-        return Pull(found.loglik, d_v, found.scores @ self.tastes.ties, d_z)
+        d_start = None if at.start is None else found.d_start
+        return Pull(found.loglik, d_v, found.scores @ self.tastes.ties, d_z, d_start=d_start)
 
     def posterior(self, at: Utility, phi: Floats, plan: Plan) -> Floats:
         moments = self._mix(at, phi, self.aim(at, phi, plan), moments=True).moments
@@ -94,6 +95,8 @@ class MixedLogit(SimulatedModel):
             raise OptionError("Give either correlated=True or factors, not both.")
         if as_list(lognormal) and (ar1 or classes != 1):
             raise OptionError("lognormal cannot be combined with ar1 or with classes.")
+        if ar1:
+            refuse_stationary(initial, "ar1=True")
         self._correlated, self._factors, self._classes, self._ar1 = (
             correlated,
             factors,

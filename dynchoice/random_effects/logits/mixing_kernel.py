@@ -5,6 +5,18 @@
 # %% ../../../nbs/08_random_effects/logits/01_mixing_kernel.ipynb #913def68
 from __future__ import annotations
 
+from dynchoice.tastes.stationary_start import (
+    Start,
+    add_start_scores,
+    average_over_unseen,
+    boosts,
+    correct_draws,
+    normalise,
+    observe,
+    own_coefficients,
+    steady_brands,
+)
+
 # %% auto #0
 __all__ = ['multiply', 'place', 'reweigh', 'rescale', 'longest', 'add_posterior', 'Mixed', 'mix_logits', 'predict_mixed']
 
@@ -279,6 +291,7 @@ class Mixed(NamedTuple):
     d_z: Floats  # empty unless z or lambda moves
     scores: Floats  # of the free loadings
     moments: Floats  # posterior means of eta and of its squares, if wanted
+    d_start: Floats  # empty unless the start is stationary
 
 
 @kernel
@@ -287,6 +300,7 @@ def _rescale_household(out: Mixed, i: int, a: int, b: int, factor: float) -> Non
     rescale(out.d_z[a:b].reshape(-1), factor)
     rescale(out.scores[i], factor)
     rescale(out.moments[i], factor)
+    rescale(out.d_start[i], factor)
 
 
 @kernel
@@ -296,6 +310,7 @@ def _mix(
     rows: tuple[Ints, Ints, Floats],  # offsets, choice and v
     exp_v: Floats | None,  # with random intercepts only
     columns: tuple[Floats, Floats] | None,  # z and load, otherwise
+    start: Start | None,
     draws: DrawBlocks,
     spread: tuple[Floats, Bools, Ints],
     out: Mixed,
@@ -319,6 +334,8 @@ def _mix(
                 _forward_intercepts(v[a:b], exp_v[a:b], y, eta, exp_eta, inverse, log_l)
             if columns is not None:
                 _forward_slopes(v[a:b], z[a:b], load[a:b], y, eta, odds, inverse, log_l)
+            if start is not None:
+                gradient = correct_draws(start, (a, b), eta, log_l)
             top, shrink = reweigh(log_l, top, w)
             total = total * shrink + w.sum()
             _rescale_household(out, i, a, b, shrink)
@@ -328,6 +345,8 @@ def _mix(
             if columns is not None:
                 _backward_slopes(z[a:b], load[a:b], y, odds, inverse, w, p, pull)
                 _backward_columns(y, odds, inverse, w, eta, out.d_z[a:b])
+            if start is not None:
+                add_start_scores(start, gradient, eta, w, pull, out.d_start[i])
             _add_scores(pull, xi, eta, spread, out.scores[i])
             add_posterior(w, eta, out.moments[i])
         if total != 0.0:
@@ -352,10 +371,11 @@ def mix_logits(
         np.zeros((*v.shape, at.moving * (1 + at.z.shape[2]))),
         np.zeros((n, len(free))),
         np.zeros((n, moments * 2 * len(loadings))),
+        np.zeros((n, 0 if at.start is None else len(at.start.mean))),
     )
-    rows = (design.offsets, design.choice, v)
+    rows, spread = (design.offsets, design.choice, v), (loadings, bent, free)
     cost = v[0].size * draws.log_weights[0].size / 4
-    in_threads(_mix, design.offsets, cost, rows, *route, draws, (loadings, bent, free), out)
+    in_threads(_mix, design.offsets, cost, rows, *route, at.start, draws, spread, out)
     return out
 
 # %% ../../../nbs/08_random_effects/logits/01_mixing_kernel.ipynb #80131832
@@ -366,6 +386,7 @@ def _look_ahead(
     rows: tuple[Ints, Ints, Floats, Floats, Floats],  # offsets, choice, and v, z, load as they were
     offers: tuple[Floats, Floats],  # v and z at which to predict, for each offer
     steps: tuple[int, int],  # the part of each record to predict
+    start: Start | None,
     draws: DrawBlocks,
     spread: tuple[Floats, Bools],
     p: Floats,
@@ -380,13 +401,23 @@ def _look_ahead(
         for block in range(n_blocks if offsets[i] + begin < offsets[i + 1] else 0):
             place(draws, i, block, xi, log_l)
             _tastes(spread[0], spread[1], xi, eta)
+            if start is not None:
+                own = own_coefficients(start, eta)
+                boost = boosts(own[start.loyalty])
+                steady = steady_brands(start, own, boost)
+                q, known_from = steady, 0
             for k, t in enumerate(range(offsets[i], min(offsets[i + 1], offsets[i] + end))):
+                if start is not None and start.ends[t]:
+                    q, known_from = steady.copy(), start.ends[t]
                 if k >= begin:
                     tops[k], shrink = reweigh(log_l, tops[k], w)
                     for o in range(len(p)):
                         _odds(
                             offers[0][o, t], offers[1][o, t], load[t], choice[t], eta, odds, total
                         )
+                        if start is not None and t < known_from:
+                            normalise(odds, total)
+                            average_over_unseen(odds, start.brands, boost, q)
                         for j in range(len(odds)):
                             mass = 0.0
                             for r in range(width):
@@ -395,6 +426,9 @@ def _look_ahead(
                 _odds(v[t], z[t], load[t], choice[t], eta, odds, total)
                 for r in range(width):
                     log_l[r] -= vector_log(total[r])
+                if start is not None and t < known_from:
+                    normalise(odds, total)
+                    observe(odds, choice[t], start.brands, boost, q, log_l)
 
 # %% ../../../nbs/08_random_effects/logits/01_mixing_kernel.ipynb #caa3ec98
 def predict_mixed(
@@ -408,7 +442,8 @@ def predict_mixed(
     while begin < np.diff(design.offsets).max():
         steps = begin, max(begin + 4, 3 * begin // 2)
         draws = aim_draws(draws, past, loadings, bent, upto=begin)
-        in_threads(_look_ahead, rows[0], cost, rows, offered, steps, draws, (loadings, bent), p)
+        arguments = rows, offered, steps, past.start, draws, (loadings, bent), p
+        in_threads(_look_ahead, rows[0], cost, *arguments)
         begin = steps[1]
     p /= p.sum(axis=2, keepdims=True)
     return p

@@ -5,6 +5,8 @@
 # %% ../../../nbs/08_random_effects/probits/07_probit.ipynb #5b002b0d
 from __future__ import annotations
 
+from ...tastes.index import refuse_stationary
+
 # %% auto #0
 __all__ = ['PanelProbit']
 
@@ -58,6 +60,7 @@ class PanelProbit(ChoiceModel):
         check_option("heterogeneity", heterogeneity, ["diagonal", "full", "factor", None])
         check_option("shocks", shocks, ["independent", "full", "factor"])
         check_option("ar1", ar1, [False, True])
+        refuse_stationary(initial, "a probit")
         if any(str(name).startswith(("intercepts", "intercept[")) for name in as_list(random)):
             raise OptionError("random names slopes only. Use heterogeneity for the intercepts.")
         self._heterogeneity, self._shocks, self._ar1, self._classes = (
