@@ -5,13 +5,16 @@
 # %% ../../nbs/07_forward/07_demand.ipynb #913def68
 from __future__ import annotations
 
+from ..tastes.usual_offers import mean_offers
+
 # %% auto #0
-__all__ = ['joint_estimates', 'recorded_purchases', 'GroupedPlanners']
+__all__ = ['with_discounts', 'joint_estimates', 'recorded_purchases', 'shared_fields', 'FittedPlanners', 'GroupedPlanners']
 
 # %% ../../nbs/07_forward/07_demand.ipynb #39292cd4
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -26,10 +29,17 @@ from ..demand.planners import Planners, Preferences, Purchases, Segment, by_grou
 from ..demand.uncertainty import Estimates, square_root, with_directions
 from ..dynamics.bellman import check_discount
 from .groups import Group
-from .trips import Trips, priced_rows
+from .trips import Trips, Visits, priced_rows
 from .values import plan
 
 # %% ../../nbs/07_forward/07_demand.ipynb #b02818c6
+def with_discounts(theta: Floats, directions: Floats, names: Sequence[str]) -> Estimates:
+    """Estimates whose derivatives keep each discount factor within its range."""
+    estimates, is_discount = with_directions(theta, directions), np.array(names) == "discount"
+    estimates.steps[is_discount] = np.copysign(1e-4, 0.5 - theta[is_discount])
+    return estimates
+
+
 def joint_estimates(groups: Sequence[Group]) -> Estimates:
     """Every group's estimates, one after another."""
     covariance = groups[0].estimate.covariance
@@ -37,10 +47,7 @@ def joint_estimates(groups: Sequence[Group]) -> Estimates:
         influence = np.hstack([np.asarray(group.estimate.influence) for group in groups])
         covariance = clustered_covariance(influence)
     theta = np.concatenate([group.estimate.values for group in groups])
-    estimates = with_directions(theta, square_root(covariance))
-    is_discount = np.array(groups[0].estimate.names * len(groups)) == "discount"
-    estimates.steps[is_discount] = np.copysign(1e-4, 0.5 - theta[is_discount])
-    return estimates
+    return with_discounts(theta, square_root(covariance), groups[0].estimate.names * len(groups))
 
 # %% ../../nbs/07_forward/07_demand.ipynb #b87db4e4
 def recorded_purchases(
@@ -64,9 +71,60 @@ def recorded_purchases(
         used = pairs.any(axis=(1, 2))
         yield Purchases(softmax(values[used], axis=1), float(np.exp(phi[k])), pairs[used])
 
+# %% ../../nbs/07_forward/07_demand.ipynb #6ebdcb35
+def shared_fields(trips: Visits, segments: Sequence[Floats]) -> dict[str, Any]:
+    """What the planners of any fit have, given the household weights of each segment."""
+    panel, prices = trips.design.panel, trips.prices
+    return {
+        "alternatives": panel.alternatives,
+        "outside": panel.outside,
+        "by_popularity": panel.by_popularity(),
+        "has_loyalty": True,
+        "surplus_has_level": panel.outside is not None,
+        "notes": (
+            *selection_notes(panel, trips.design.rows),
+            "The price process, and any sorting into groups, are taken as known.",
+        ),
+        "law": trips.law,
+        "regime": prices.state,
+        "segments": tuple(
+            Segment(own[prices.household], *prices.faced_by(own)) for own in segments
+        ),
+        "transition": prices.transition,
+        "chances": np.ones((len(prices.transition), 1)),
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FittedPlanners(Planners):
+    """Planners who meet the offers of a panel."""
+
+    trips: Visits
+
+    def price_position(self, price: str) -> int:
+        return plain_slope(self.trips.design.regressors.names, price)
+
+    @cached_property
+    def _observed(self) -> tuple[Ints, Floats]:
+        design = self.trips.design
+        rows = np.flatnonzero(priced_rows(design.panel))
+        return rows, design.regressors.evaluate(design.panel, rows)
+
+    def offers(self, changes: Sequence[Change]) -> tuple[Floats, Floats]:
+        design, panel, (rows, usual) = self.trips.design, self.trips.design.panel, self._observed
+        for change in (change for change in changes if len(change.brands)):
+            check_attribute(panel, design.regressors.variables, change.attribute)
+            panel = changed_panel(
+                panel, change.attribute, change.rise(panel.values(change.attribute))
+            )
+        x = usual if panel is design.panel else design.regressors.evaluate(panel, rows)
+        weights = panel.weights[self.trips.prices.household]
+        moves = mean_offers(self.regime, weights, x - usual, panel.available[rows])[0]
+        return x, (self.trips.prices.centres + moves)[:, None]
+
 # %% ../../nbs/07_forward/07_demand.ipynb #b0d405ba
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GroupedPlanners(Planners):
+class GroupedPlanners(FittedPlanners):
     """The groups of a forward-looking fit."""
 
     trips: Trips
@@ -76,26 +134,10 @@ class GroupedPlanners(Planners):
     @staticmethod
     def of(trips: Trips, groups: Sequence[Group], fixed_discount: float | None) -> GroupedPlanners:
         """From the parts of a result."""
-        panel, prices = trips.design.panel, trips.prices
         return GroupedPlanners(
-            alternatives=panel.alternatives,
-            outside=panel.outside,
-            by_popularity=panel.by_popularity(),
+            **shared_fields(trips, [group.weights for group in groups]),
             estimates=joint_estimates(groups),
             names=groups[0].estimate.names * len(groups),
-            has_loyalty=True,
-            surplus_has_level=panel.outside is not None,
-            notes=(
-                *selection_notes(panel, trips.design.rows),
-                "The price process, and any sorting into groups, are taken as known.",
-            ),
-            law=trips.law,
-            regime=prices.state,
-            segments=tuple(
-                Segment(g.weights[prices.household], *prices.faced_by(g.weights)) for g in groups
-            ),
-            transition=prices.transition,
-            chances=np.ones((len(prices.transition), 1)),
             trips=trips,
             groups=groups,
             fixed_discount=fixed_discount,
@@ -125,31 +167,6 @@ class GroupedPlanners(Planners):
                 )
             )
         return found
-
-    def price_position(self, price: str) -> int:
-        return plain_slope(self.trips.design.regressors.names, price)
-
-    @cached_property
-    def _observed(self) -> tuple[Ints, Floats]:
-        design = self.trips.design
-        rows = np.flatnonzero(priced_rows(design.panel))
-        return rows, design.regressors.evaluate(design.panel, rows)
-
-    def offers(self, changes: Sequence[Change]) -> tuple[Floats, Floats]:
-        design, panel, (rows, usual) = self.trips.design, self.trips.design.panel, self._observed
-        for change in (change for change in changes if len(change.brands)):
-            check_attribute(panel, design.regressors.variables, change.attribute)
-            panel = changed_panel(
-                panel, change.attribute, change.rise(panel.values(change.attribute))
-            )
-        x = usual if panel is design.panel else design.regressors.evaluate(panel, rows)
-        weights, centres = panel.weights[self.trips.prices.household], self.trips.prices.centres
-        totals = np.maximum(np.bincount(self.regime, weights), 1e-300)
-        columns = (x - usual).reshape(len(rows), -1).T
-        moves = np.array(
-            [np.bincount(self.regime, weights * column) / totals for column in columns]
-        )
-        return x, (centres + moves.T.reshape(centres.shape))[:, None]
 
     def purchases(self) -> Callable[[Floats], Iterator[Purchases]]:
         if self.usual:  # no purchases were recorded at other prices

@@ -27,7 +27,7 @@ from ..core.results import Result
 from .groups import Group, group_shares
 from .price_states import PriceStates
 from .profile import HIGHEST
-from .trips import Trips
+from .trips import Visits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,7 +93,7 @@ def myopia_pvalue(statistic: float, groups: int) -> float:
 class DiscountResult(Result):
     """A fit of the forward-looking model, by any method."""
 
-    trips: Trips
+    trips: Visits
     groups: tuple[Group, ...]
     evidence: tuple[Evidence, ...]  # of each group; none if the discount factor was fixed
 
@@ -105,11 +105,19 @@ class DiscountResult(Result):
     @property
     def group_params(self) -> pd.DataFrame:
         """Each group's share of households, and its estimates."""
-        numbers = pd.RangeIndex(1, len(self.groups) + 1, name="group")
+        numbers: pd.Index = pd.RangeIndex(1, len(self.groups) + 1, name="group")
+        if self.groups[0].label is not None:
+            numbers = pd.Index([group.label for group in self.groups], name="group")
         table = pd.DataFrame([g.estimate.values for g in self.groups], numbers, self.params.index)
         return pd.concat(
             [pd.Series(group_shares(self.groups), numbers, name="share"), table], axis=1
         )
+
+    def _position(self, group: Any) -> int:
+        """That of a group as `group_params` names it, or of the first."""
+        names = self.group_params.index.tolist()
+        check_option("group", names[0] if group is None else group, names)
+        return 0 if group is None else names.index(group)
 
     def _evidence(self) -> tuple[Evidence, ...]:
         self._need_convergence()
@@ -124,10 +132,9 @@ class DiscountResult(Result):
             "buyers are myopic", statistic, myopia_pvalue(statistic, len(self.groups))
         )
 
-    def discount_set(self, level: float = 0.95, group: int = 1) -> list[tuple[float, float]]:
+    def discount_set(self, level: float = 0.95, group: Any = None) -> list[tuple[float, float]]:
         """The confidence set of one group's discount factor, as a list of intervals."""
-        check_option("group", group, range(1, len(self.groups) + 1))
-        return self._evidence()[group - 1].confidence_set(level)
+        return self._evidence()[self._position(group)].confidence_set(level)
 
     def _mean_interval(self, level: float) -> Floats:
         best, shares = self.group_params["discount"].to_numpy(), group_shares(self.groups)
@@ -167,7 +174,7 @@ class DiscountResult(Result):
             ax.plot(
                 grid,
                 [evidence.statistic(b) for b in grid],
-                label=f"group {k + 1}" if len(curves) > 1 else "statistic",
+                label=f"group {self.group_params.index[k]}" if len(curves) > 1 else "statistic",
                 **style,
             )
         ax.axhline(

@@ -6,21 +6,29 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FitOne', 'household_moments', 'cluster', 'Group', 'group_shares', 'fit_groups']
+__all__ = ['FitOne', 'Sorter', 'MOST_GIVEN_GROUPS', 'household_moments', 'cluster', 'Group', 'group_shares', 'fit_groups']
 
 # %% ../../nbs/07_forward/06_groups.ipynb #9369d34f
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, group_offsets, group_sums
 from ..core.covariance import clustered_covariance
-from ..core.errors import DataError, IdentificationError, OptionError, collecting, ignoring
+from dynchoice.core.errors import (
+    DataError,
+    IdentificationError,
+    OptionError,
+    collecting,
+    ignoring,
+    listed,
+)
 from ..core.estimation import Estimate, FitOptions
-from .trips import Trips
+from .trips import Trips, household_labels
 
 # %% ../../nbs/07_forward/06_groups.ipynb #8c8dce8b
 def household_moments(trips: Trips, demographics: Sequence[str]) -> Floats:
@@ -64,6 +72,7 @@ class Group:
 
     weights: Floats  # zero outside the group
     estimate: Estimate
+    label: Any = None  # if the user gave the groups
 
 
 FitOne = Callable[[Floats], Estimate]  # from household weights
@@ -91,27 +100,49 @@ def _mean(groups: Sequence[Group]) -> Floats:
     return np.asarray(group_shares(groups) @ [group.estimate.values for group in groups])
 
 # %% ../../nbs/07_forward/06_groups.ipynb #55f9ac8f
-def _regrouped_mean(
-    fit: FitOne, moments: Floats, weights: Floats, n_groups: int, seed: int, counts: Floats
-) -> Floats | None:
+Sorter = Callable[[Floats], Ints]  # from the number of times that each household is counted
+
+
+def _regrouped_mean(fit: FitOne, sort: Sorter, weights: Floats, counts: Floats) -> Floats | None:
     with collecting():  # failures are counted by the bootstrap
-        groups = _fit_each(
-            fit, cluster(moments, counts * (weights > 0), n_groups, seed), weights * counts
-        )
+        groups = _fit_each(fit, sort(counts * (weights > 0)), weights * counts)
     return _mean(groups) if all(group.estimate.converged for group in groups) else None
 
 
+MOST_GIVEN_GROUPS = 50
+
+
+def _as_given(label: Ints, counts: Floats) -> Ints:
+    return label
+
+
+def _sorter(
+    trips: Trips, rule: int | str, demographics: Sequence[str], seed: int
+) -> tuple[Sorter, Sequence[Any]]:
+    if not isinstance(rule, str):
+        moments = household_moments(trips, demographics)
+        return partial(cluster, moments, groups=rule, seed=seed), [None] * rule
+    label, names = household_labels(trips.design.panel, rule, MOST_GIVEN_GROUPS)
+    if empty := set(range(len(names))) - set(label[np.diff(trips.design.offsets) > 0]):
+        raise DataError(
+            f"No trip of {rule!r} {listed(names[sorted(empty)])} follows a known purchase."
+        )
+    return partial(_as_given, label), names.tolist()
+
+
 def fit_groups(
-    fit: FitOne, trips: Trips, n_groups: int, demographics: Sequence[str], options: FitOptions
+    fit: FitOne, trips: Trips, rule: int | str, demographics: Sequence[str], options: FitOptions
 ) -> tuple[Estimate, list[Group]]:
     """The population means, and the groups."""
     if options.cov == "hessian":
         raise OptionError("With groups, use cov='bootstrap' or cov='cluster'.")
-    present, moments = np.diff(trips.design.offsets) > 0, household_moments(trips, demographics)
-    weights = trips.design.panel.weights * present
-    groups = _fit_each(
-        fit, cluster(moments, present.astype(float), n_groups, options.seed), weights
+    present, (sort, labels) = (
+        np.diff(trips.design.offsets) > 0,
+        _sorter(trips, rule, demographics, options.seed),
     )
+    weights = trips.design.panel.weights * present
+    groups = _fit_each(fit, sort(present.astype(float)), weights)
+    groups = [replace(group, label=label) for group, label in zip(groups, labels, strict=False)]
     mean, first, replicates = _mean(groups), groups[0].estimate, None
     converged = all(group.estimate.converged for group in groups)
     influence, covariance = None, np.full_like(first.covariance, np.nan)
@@ -126,7 +157,7 @@ def fit_groups(
         )
         covariance = clustered_covariance(influence)
     if converged and options.cov == "bootstrap":
-        statistic = partial(_regrouped_mean, fit, moments, weights, n_groups, options.seed)
+        statistic = partial(_regrouped_mean, fit, sort, weights)
         replicates = options.bootstrap(statistic, len(weights))
         covariance = np.atleast_2d(np.cov(replicates, rowvar=False))
     estimate = Estimate(

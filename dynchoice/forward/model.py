@@ -5,21 +5,29 @@
 # %% ../../nbs/07_forward/10_model.ipynb #913def68
 from __future__ import annotations
 
+from .mixed.fitting import Fitting
+from .mixed.results import MixedForwardResult, fit_mixed
+from .mixed.sample import Sample, gather_sample
+from .mixed.types import PatientMixing
+from ..tastes.distributions import Names, as_list, read_tastes, with_factors
+
 # %% auto #0
 __all__ = ['ForwardLookingLogit']
 
 # %% ../../nbs/07_forward/10_model.ipynb #079de3dd
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.covariance import clustered_covariance, hessian_covariance
 from dynchoice.core.errors import (
+    DataError,
     IdentificationError,
     OptionError,
     check_count,
@@ -47,13 +55,13 @@ from dynchoice.forward.profile import (
     nested_fixed_point,
 )
 from .results import DistanceResult, ForwardResult
-from .trips import Trips, gather_trips
+from .trips import TripRule, Trips, gather_trips, priced_rows
 
 # %% ../../nbs/07_forward/10_model.ipynb #091e34a0
 def _by_likelihood(
     trips: Trips, discount: float | None, search: Search, options: FitOptions, weights: Floats
 ) -> Estimate:
-    return estimate(forward_likelihood(trips, discount, weights, search), options)
+    return estimate(forward_likelihood(trips.of_group(weights), discount, weights, search), options)
 
 
 def _profile_statistic(profile: Profile, peak: float, inflation: float, discount: float) -> float:
@@ -61,7 +69,7 @@ def _profile_statistic(profile: Profile, peak: float, inflation: float, discount
 
 
 def _likelihood_evidence(trips: Trips, group: Group) -> Evidence:
-    found, profile = group.estimate, Profile(trips, group.weights)
+    found, profile = group.estimate, Profile(trips.of_group(group.weights), group.weights)
     inflation = 1.0
     if (
         found.cov_type != "hessian" and found.influence is not None
@@ -87,6 +95,7 @@ def _by_distance(
 ) -> Estimate:
     if options.cov == "hessian":
         raise OptionError("Minimum distance has no Hessian. Use cov='cluster' or cov='bootstrap'.")
+    trips = trips.of_group(weights)
     moments, replicates = build_moments(trips, weights, weighting, smoothing), None
     best = moments.minima()[0]
     influence, curvature = distance_influence(moments, best, weights)
@@ -149,7 +158,30 @@ def _price_cautions(prices: PriceStates, need_persistence: bool) -> list[str]:
     return notes
 
 # %% ../../nbs/07_forward/10_model.ipynb #0808ff6f
+def _taste_cautions(fit: DiscountResult) -> list[str]:
+    """Say what becomes of the differences in taste that the model leaves out."""
+    advice = "Compare random='intercepts' with correlated=True."
+    if not (isinstance(fit.trips, Trips) and fit.groups[1:] and fit.groups[0].label is None):
+        equal = isinstance(fit, ForwardResult) or (
+            isinstance(fit, MixedForwardResult) and not fit.fitted.mixing.dimensions
+        )
+        return [f"Tastes that the model leaves out pass for loyalty and planning. {advice}"] * equal
+    notes = [
+        "Tastes differ within k-means groups, and that passes for loyalty and planning. On "
+        "simulated myopic buyers like soda's, three groups gave a loyalty of 1.2 for a true 0.4, "
+        f"and rejected myopia in about half of all panels. {advice}"
+    ]
+    if fit.evidence and not fit.trips.is_split:
+        notes.append(
+            "The groups were formed on the choices that they explain, which can make myopic "
+            "buyers look patient. Leave sort_on out before you trust the discount factor."
+        )
+    warn(" ".join(notes))
+    return notes
+
+
 def _with_cautions(fit: DiscountResult) -> DiscountResult:
+    fit = replace(fit, notes=(*fit.notes, *_taste_cautions(fit)))
     if not (fit.evidence and fit.converged):
         return fit
     notes = [
@@ -165,12 +197,6 @@ def _with_cautions(fit: DiscountResult) -> DiscountResult:
     notes += _price_cautions(fit.price_states, need_persistence)
     if len(fit.groups) > 1:
         notes.append("Its p-value is for myopia in every group. See group_params for each group.")
-        if not fit.trips.is_split:
-            notes.append(
-                "The groups were formed on the choices that they explain, which can make myopic "
-                "buyers look patient. Leave sort_on out before you trust the discount factor."
-            )
-            warn(notes[-1])
     lower, upper = fit.conf_int().loc["discount"]
     if upper - lower > 0.7:
         notes.append(
@@ -184,38 +210,136 @@ def _with_cautions(fit: DiscountResult) -> DiscountResult:
         )
     return replace(fit, notes=(*fit.notes, *notes))
 
+# %% ../../nbs/07_forward/10_model.ipynb #ff6ff6fe
+def _check_tastes(random: Names, correlated: bool, factors: int | None) -> None:
+    check_option("correlated", correlated, [False, True])
+    if (correlated or factors is not None) and not as_list(random):
+        raise OptionError("correlated and factors apply only with random tastes.")
+    if correlated and factors is not None:
+        raise OptionError("Give either correlated=True or factors, not both.")
+
+
+def _sorting_share(
+    groups: int | str, group_by: Sequence[str], sort_on: float | str | None
+) -> float | str:
+    if not isinstance(groups, str):
+        check_count("groups", groups)
+    by_k_means = not isinstance(groups, str) and groups > 1
+    if (group_by or sort_on is not None) and not by_k_means:
+        raise OptionError("group_by and sort_on apply only with a number of groups above 1.")
+    return sort_on if sort_on is not None else 0.5 if by_k_means else "all"
+
+
+def _needs_draws(panel: Panel, groups: int | str, trips: TripRule, asked: bool) -> bool:
+    """Whether the model goes beyond the exact likelihood. Groups cannot."""
+    stock_outs = np.flatnonzero(priced_rows(panel) & ~panel.available.all(axis=1))
+    if groups == 1:
+        return asked or len(stock_outs) > 0 or isinstance(trips, pd.Series | Mapping)
+    if asked:
+        raise OptionError(
+            "groups cannot be combined with random, trip_groups or initial='stationary'."
+        )
+    if len(stock_outs):
+        raise DataError(
+            f"Groups need every alternative on offer on a trip: see {panel.locate(stock_outs)}. "
+            "Use random='intercepts' in their place."
+        )
+    return False
+
+
+def _patient_mixing(
+    sample: Sample, random: Names, correlated: bool, factors: int | None, discount: float | None
+) -> PatientMixing:
+    tastes = replace(read_tastes(sample.design, sample.scale, random), correlated=correlated)
+    if tastes.coefficients and sample.design.n_households < 2:
+        raise IdentificationError("Differences between households need more than one household.")
+    if tastes.coefficients and np.diff(sample.design.offsets).max() < 2:
+        raise IdentificationError(
+            "Random tastes need households with two or more choices to explain."
+        )
+    return PatientMixing(tastes if factors is None else with_factors(tastes, factors), discount)
+
 # %% ../../nbs/07_forward/10_model.ipynb #bd9d4bb0
 class ForwardLookingLogit:
-    """Logit with loyalty, for buyers who take account of the loyalty that they build."""
+    """Logit with loyalty, for buyers who take account of the loyalty that they build.
+
+    Parameters
+    ----------
+    panel : Panel
+        A row is a period, unless `trips` gives probabilities.
+    formula : str or list of str, optional
+        The regressors, such as "price + feat".
+    discount : float, optional
+        The discount factor per period. It is estimated by default.
+    random : str or list of str
+        The coefficients that are normal across households: "intercepts", slopes by name, and
+        "loyalty". Without any, differences in taste pass for loyalty and for planning.
+    correlated : bool
+        Whether they have a full covariance.
+    factors : int, optional
+        The number of factors behind the random intercepts, in place of a full covariance.
+    initial : {"stationary", "exogenous"}, optional
+        Whether the unseen brand before a record has its long-run distribution, or each first
+        purchase is taken as given. By default the start is stationary if any taste is random.
+    trips : str, float or Series, optional
+        A column that is 0 in periods without a trip. Or, if the rows are only the trips, their
+        probability in a period: one number, or one for each household.
+    trip_groups : int or str, optional
+        At most so many trip probabilities, or a column that says which households share one.
+        With random tastes the default is three, if households differ in how often they shop.
+    price_states : int, optional
+        At most so many. They are chosen from the data by default.
+    groups : int or str
+        In place of random tastes: a number of k-means groups of households, or a column that
+        holds each household's group. Each group has its own parameters and trip probability.
+    group_by : list of str
+        Columns on which to form k-means groups, beside purchase shares.
+    sort_on : float or "all", optional
+        The share of each record that forms k-means groups; a half by default.
+    base : label, optional
+        The brand whose intercept is zero, if there is no no-purchase choice.
+    """
+
+    _mixing: PatientMixing | None = None  # None for equal tastes, whose likelihood is exact
 
     def __init__(
         self,
         panel: Panel,
         formula: Formula = None,
         *,
-        discount: float | None = None,  # per period; None to estimate it
-        trips: str | float | None = None,  # a column that is 0 without a trip, or their probability
-        price_states: int | None = None,  # at most so many; chosen from the data by default
-        groups: int = 1,  # of households, each with its own parameters
-        group_by: Sequence[str] = (),  # columns to form groups on, beside purchase shares
-        sort_on: float | str | None = None,  # the share of each record that forms them, or "all"
+        discount: float | None = None,
+        random: Names = (),
+        correlated: bool = False,
+        factors: int | None = None,
+        initial: str | None = None,
+        trips: TripRule = None,
+        trip_groups: int | str | None = None,
+        price_states: int | None = None,
+        groups: int | str = 1,
+        group_by: Sequence[str] = (),
+        sort_on: float | str | None = None,
         base: Any = None,
     ) -> None:
         check_panel(panel)
-        check_count("groups", groups)
         check_count("price_states", 1 if price_states is None else price_states)
+        check_option("initial", initial, ["stationary", "exogenous", None])
+        _check_tastes(random, correlated, factors)
+        sort_on = _sorting_share(groups, group_by, sort_on)
         if discount is not None:
             check_discount(discount)
-        if (group_by or sort_on is not None) and groups == 1:
-            raise OptionError("group_by and sort_on apply only with groups above 1.")
-        if sort_on is None:
-            sort_on = "all" if groups == 1 else 0.5
         if panel.outside is not None and base is not None:
             raise OptionError("No purchase is the base of this model, so leave base out.")
-        self._gather = partial(gather_trips, panel, formula, base, trips, price_states, sort_on)
-        self._panel = panel
-        self._trips, self._discount, self._groups = self._gather(), discount, groups
-        self._group_by = [group_by] if isinstance(group_by, str) else list(group_by)
+        stationary = bool(as_list(random)) if initial is None else initial == "stationary"
+        self._panel, self._discount, self._groups = panel, discount, groups
+        self._group_by, shared = as_list(group_by), (panel, formula, base, trips, price_states)
+        self._gather: partial[Any] = partial(gather_trips, *shared, sort_on, grouped=groups != 1)
+        if _needs_draws(
+            panel, groups, trips, bool(as_list(random) or stationary or trip_groups is not None)
+        ):
+            self._gather = partial(gather_sample, *shared, trip_groups, stationary)
+        self._trips: Any = self._gather()
+        if isinstance(self._trips, Sample):
+            self._mixing = _patient_mixing(self._trips, random, correlated, factors, discount)
         if discount is None and panel.outside is None:
             because = "there is no no-purchase choice"
             _need_persistence(self._trips.prices, because, "Fix it with discount=.")
@@ -225,11 +349,18 @@ class ForwardLookingLogit:
         other, (_, formula, _, *rest) = copy(self), self._gather.args
         base = panel.alternatives[self._trips.design.regressors.base]
         base = base if panel.outside is None else None
-        other._gather = partial(gather_trips, panel, formula, base, *rest)
+        other._gather = partial(
+            self._gather.func, panel, formula, base, *rest, **self._gather.keywords
+        )
         other._panel, other._trips = panel, other._gather()
         return other
 
     def _likelihood(self) -> Likelihood:
+        if self._mixing is not None:
+            fitting = Fitting(self._trips, self._mixing, None, 0)
+            return replace(
+                fitting.likelihood(), start=fitting.maximize(self._panel.weights, 500).theta
+            )
         return forward_likelihood(self._trips, self._discount, self._trips.design.panel.weights)
 
     def _fit(
@@ -243,6 +374,8 @@ class ForwardLookingLogit:
         else:
             each: FitOne = partial(method, FitOptions(max_iterations=options.max_iterations))
             found, groups = fit_groups(each, trips, self._groups, self._group_by, options)
+        each_rate = [trips.of_group(group.weights).trip_probability for group in groups]
+        chances = ", ".join(f"{p:.2f}" for p in each_rate) if groups[1:] else each_rate[0]
         held_out = len(trips.sorting_rows) if trips.is_split else 0
         facts = {
             **sample_facts(design),
@@ -253,9 +386,9 @@ class ForwardLookingLogit:
             or None,
             "Trips used only to form groups": held_out or None,
             "Price states": trips.prices.summary().facts["States"],
-            "Trip probability": trips.trip_probability if trips.trip_probability < 1 else None,
+            "Trip probability": chances if trips.trip_probability < 1 else None,
             "Discount factor, fixed": self._discount,
-            "Groups, averaged": self._groups if self._groups > 1 else None,
+            "Groups, averaged": len(groups) if groups[1:] else None,
         }
         return {
             "estimate": found,
@@ -279,7 +412,8 @@ class ForwardLookingLogit:
         _need_persistence(trips.prices, because, "Try method='nfxp'.")
         fields = self._fit(trips, partial(_by_distance, trips, weighting, smoothing), options)
         moments = [
-            build_moments(trips, group.weights, weighting, smoothing) for group in fields["groups"]
+            build_moments(trips.of_group(group.weights), group.weights, weighting, smoothing)
+            for group in fields["groups"]
         ]
         fields["facts"]["Moments"] = sum(len(each.whiten) for each in moments)
         cut = (
@@ -301,9 +435,10 @@ class ForwardLookingLogit:
     def fit(
         self,
         *,
-        method: str = "nfxp",  # or "mpec", or "distance"
-        weighting: str | None = None,  # for distance: "optimal", "two-step", "diagonal", "identity"
-        smoothing: float | None = None,  # for distance: extra trips in each state; 1 by default
+        method: str = "nfxp",
+        weighting: str | None = None,
+        smoothing: float | None = None,
+        draws: int | None = None,
         cov: str = "cluster",
         resamples: int | None = None,
         seed: int = 0,
@@ -311,9 +446,41 @@ class ForwardLookingLogit:
         max_iterations: int = 500,
         progress: bool = True,
     ) -> Any:
-        """Estimate. Gives a `DistanceResult` for minimum distance, and else a `ForwardResult`."""
+        """Estimate the model.
+
+        Parameters
+        ----------
+        method : {"nfxp", "mpec", "distance"}
+            Maximum likelihood by nested fixed point or under constraints, or minimum distance.
+            The last two are for equal tastes or groups, with every brand always on the shelf.
+        weighting : {"optimal", "two-step", "diagonal", "identity"}, optional
+            Of minimum distance.
+        smoothing : float, optional
+            The trips that minimum distance adds to each state; 1 by default.
+        draws : int, optional
+            Of random tastes. By default 2,048, and more if the simulation error calls for it.
+        cov, resamples, seed, n_jobs, max_iterations, progress
+            As for every model.
+
+        Returns
+        -------
+        Result
+            With `myopia_test`, `discount_set` and `plot_discount`. A likelihood fit also has
+            `demand`, `predict` and `simulate`.
+        """
         check_option("method", method, ["nfxp", "mpec", "distance"])
         options = FitOptions(cov, resamples, seed, n_jobs, max_iterations, progress)
+        if draws is not None:
+            check_count("draws", draws, least=16)
+            if self._mixing is None or not self._mixing.dimensions:
+                raise OptionError(
+                    "No taste is random, so the likelihood is exact and takes no draws."
+                )
+        if self._mixing is not None and method != "nfxp":
+            raise OptionError(
+                f"method={method!r} allows no random tastes, stationary start, stock-outs or trip "
+                "probabilities that differ between households. Use method='nfxp'."
+            )
         if method == "distance":
             return _with_cautions(
                 self._fit_distance(
@@ -322,6 +489,8 @@ class ForwardLookingLogit:
             )
         if (weighting, smoothing) != (None, None):
             raise OptionError("weighting and smoothing apply only to method='distance'.")
+        if self._mixing is not None:
+            return _with_cautions(fit_mixed(self._trips, self._mixing, draws, options))
         trips, search = self._trips, mpec if method == "mpec" else nested_fixed_point
         fields = self._fit(trips, partial(_by_likelihood, trips, self._discount, search), options)
         evidence = [

@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ForwardResult', 'DistanceResult']
+__all__ = ['PlanningResult', 'ForwardResult', 'DistanceResult']
 
 # %% ../../nbs/07_forward/09_results.ipynb #827a81e3
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +20,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ..core.arrays import Floats
-from ..core.errors import OptionError, check_count, check_option, counted
+from ..core.errors import OptionError, check_count, counted
 from ..core.inference import TestResult
 from ..data.panel import Panel
 from ..demand.demand import Demand, Horizon, make_demand
@@ -38,7 +39,10 @@ def _simulate(trips: Trips, groups: Sequence[Group], phis: list[Floats], seed: i
     design, law, k = trips.design, trips.law, trips.n_covariates
     panel, rng = design.panel, np.random.default_rng(seed)
     group = np.argmax([g.weights for g in groups], axis=0)[panel.household[design.rows]]
-    w, slopes = np.array([plan(trips, phi)[1] for phi in phis]), np.array(phis)[group, :k]
+    w = np.array(
+        [plan(trips.of_group(g.weights), phi)[1] for g, phi in zip(groups, phis, strict=True)]
+    )
+    slopes = np.array(phis)[group, :k]
     v = np.einsum("tjk,tk->tj", design.x[..., :k], slopes) + rng.gumbel(size=design.available.shape)
     fresh = np.diff(np.cumsum(panel.starts)[design.rows], prepend=-1) != 0
     state, price_state = trips.loyalty_state[trips.cell], trips.price_state[trips.cell]
@@ -52,42 +56,14 @@ def _simulate(trips: Trips, groups: Sequence[Group], phis: list[Floats], seed: i
         t = t[goes_on] + 1
     return replace(panel, choice=choice)
 
-# %% ../../nbs/07_forward/09_results.ipynb #aeca10fe
+# %% ../../nbs/07_forward/09_results.ipynb #b96063eb
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class ForwardResult(DiscountResult):
-    """A fit by maximum likelihood."""
+class PlanningResult(DiscountResult, ABC):
+    """A fit of a forward-looking model that specifies tastes, and so has a demand."""
 
-    fixed_discount: float | None
-
-    def _phis(self) -> list[Floats]:
-        self._need_convergence()
-        fixed = [] if self.fixed_discount is None else [self.fixed_discount]
-        return [np.append(group.estimate.values, fixed) for group in self.groups]
-
+    @abstractmethod
     def demand(self, *, std_errors: bool = True) -> Demand:
-        """What the fit implies for shares, prices, promotions and surplus.
-
-        Parameters
-        ----------
-        std_errors : bool
-            False leaves out the error of the estimates, and is several times quicker.
-
-        Returns
-        -------
-        Demand
-            Of one shopping trip. It takes the groups and the price process as known.
-        """
-        self._need_convergence()
-        return make_demand(
-            GroupedPlanners.of(self.trips, self.groups, self.fixed_discount), std_errors
-        )
-
-    def derive(self, quantity: Callable[[list[Floats]], Floats]) -> tuple[Floats, Floats]:
-        """A function of each group's parameters, and its standard errors."""
-        self._need_convergence()
-        buyers = GroupedPlanners.of(self.trips, self.groups, self.fixed_discount)
-        totals = Totals(lambda theta, _: np.asarray(quantity(buyers._phis(theta)))[None])
-        return measure(totals, np.asarray, buyers.estimates, None, seed=0)
+        """What the fit implies for shares, prices, promotions and surplus."""
 
     def elasticities(
         self,
@@ -137,12 +113,48 @@ class ForwardResult(DiscountResult):
         known = "anticipated" if anticipated else "by surprise"
         return replace(path, title=f"{attribute} of {brand} times {factor:g} {span}, {known}")
 
+# %% ../../nbs/07_forward/09_results.ipynb #aeca10fe
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ForwardResult(PlanningResult):
+    """A fit by maximum likelihood, with equal tastes in each group."""
+
+    trips: Trips
+    fixed_discount: float | None
+
+    def _phis(self) -> list[Floats]:
+        self._need_convergence()
+        fixed = [] if self.fixed_discount is None else [self.fixed_discount]
+        return [np.append(group.estimate.values, fixed) for group in self.groups]
+
+    def demand(self, *, std_errors: bool = True) -> Demand:
+        """What the fit implies for shares, prices, promotions and surplus.
+
+        Parameters
+        ----------
+        std_errors : bool
+            False leaves out the error of the estimates, and is several times quicker.
+
+        Returns
+        -------
+        Demand
+            Of one shopping trip. It takes the groups and the price process as known.
+        """
+        self._need_convergence()
+        return make_demand(
+            GroupedPlanners.of(self.trips, self.groups, self.fixed_discount), std_errors
+        )
+
+    def derive(self, quantity: Callable[[list[Floats]], Floats]) -> tuple[Floats, Floats]:
+        """A function of each group's parameters, and its standard errors."""
+        self._need_convergence()
+        buyers = GroupedPlanners.of(self.trips, self.groups, self.fixed_discount)
+        totals = Totals(lambda theta, _: np.asarray(quantity(buyers._phis(theta)))[None])
+        return measure(totals, np.asarray, buyers.estimates, None, seed=0)
+
     def predict(self) -> pd.DataFrame:
         """Choice probabilities on each explained trip."""
-        design, p = (
-            self.trips.design,
-            np.exp([cell_terms(self.trips, phi)[0] for phi in self._phis()]),
-        )
+        design, each = self.trips.design, zip(self.groups, self._phis(), strict=True)
+        p = np.exp([cell_terms(self.trips.of_group(g.weights), phi)[0] for g, phi in each])
         group = np.argmax([g.weights for g in self.groups], axis=0)[
             design.panel.household[design.rows]
         ]
@@ -178,16 +190,13 @@ class ForwardResult(DiscountResult):
 class DistanceResult(DiscountResult):
     """A fit by minimum distance."""
 
+    trips: Trips
     moments: tuple[Moments, ...]  # of each group
     weighting: str
 
-    def _moments(self, group: int) -> Moments:
-        check_option("group", group, range(1, len(self.groups) + 1))
-        return self.moments[group - 1]
-
-    def minima(self, group: int = 1) -> pd.Series:
+    def minima(self, group: Any = None) -> pd.Series:
         """The criterion at each of its local minima, the lowest first."""
-        moments = self._moments(group)
+        moments = self.moments[self._position(group)]
         return pd.Series(
             {b: moments.criterion(b) for b in moments.minima()}, name="criterion"
         ).rename_axis("discount")
@@ -209,12 +218,13 @@ class DistanceResult(DiscountResult):
         )
         return TestResult("the exclusion restrictions hold", stat, float(chdtrc(df, stat)), df)
 
-    def utilities(self, discount: float | None = None, group: int = 1) -> pd.DataFrame:
+    def utilities(self, discount: float | None = None, group: Any = None) -> pd.DataFrame:
         """Each brand's utility in each state, at the estimate or at another discount factor."""
-        moments, panel = self._moments(group), self.trips.design.panel
-        discount = self.groups[group - 1].estimate.values[0] if discount is None else discount
+        moments, own = self.moments[self._position(group)], self.groups[self._position(group)]
+        trips, panel = self.trips.of_group(own.weights), self.trips.design.panel
+        discount = own.estimate.values[0] if discount is None else discount
         check_discount(discount)
-        u = recover_utilities(self.trips, np.log(moments.p), discount)[..., panel.is_brand]
+        u = recover_utilities(trips, np.log(moments.p), discount)[..., panel.is_brand]
         rows = pd.MultiIndex.from_product(
             [range(len(u)), panel.brands], names=["price state", "last brand"]
         )

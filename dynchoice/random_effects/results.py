@@ -18,7 +18,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
 from ..core.errors import OptionError, check_option
 from ..core.inference import critical_value
 from ..core.results import Result
@@ -33,29 +32,8 @@ from .carry_over import carry_over
 from .market_map import MarketMap, principal_positions
 from .probits.serial import Serial
 from ..tastes.classes import Classes
-from ..tastes.errors import error_directions, values_at_edges
+from ..tastes.errors import error_directions, theta_for, within_edges
 from ..tastes.mixing import Fitted, NormalMixing
-
-# %% ../../nbs/08_random_effects/03_results.ipynb #55b9643b
-def _theta_for(fitted: Fitted, wanted: Mapping[int, float]) -> Floats:
-    """The parameters at which the reported values in these positions are as wanted."""
-    from scipy.optimize import least_squares
-
-    model, theta, split = fitted.model, fitted.theta.copy(), len(fitted.index.names)
-    for position in (k for k in wanted if k < split):  # these are reported as they are
-        theta[position] = wanted[position]
-    if max(wanted, default=0) < split:
-        return theta
-    target, weight = model.report(theta), np.full(len(theta), 1e-4)
-    target[list(wanted)], weight[list(wanted)] = list(wanted.values()), 1.0
-
-    def gaps(phi: Floats) -> Floats:
-        return np.asarray(weight * (model.report(np.append(theta[:split], phi)) - target))
-
-    theta[split:] = least_squares(gaps, theta[split:], x_scale=model.scale[split:], gtol=1e-14).x
-    if np.abs(gaps(theta[split:])).max() > 1e-4:
-        raise OptionError("No distribution of tastes and shocks has the values given in params.")
-    return theta
 
 # %% ../../nbs/08_random_effects/03_results.ipynb #ecaf19b2
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -88,13 +66,7 @@ class ChoiceResult(Result):
         table = super().conf_int(level)
         if not (self.converged and self.respects_edges):
             return table
-        edges = values_at_edges(self.fitted, self.estimate, critical_value(level))
-        ends = np.column_stack([table, *edges])
-        table = pd.DataFrame({"lower": ends.min(axis=1), "upper": ends.max(axis=1)}, table.index)
-        for prefix, limits in {"sd[": (0, None), "corr[": (-1, 1)}.items():
-            rows = table.index.str.startswith(prefix)
-            table[rows] = table[rows].clip(*limits)
-        return table
+        return within_edges(table, self.fitted, self.estimate, critical_value(level))
 
     def _as_truth(
         self, panel: Panel, changes: Mapping[str, float]
@@ -108,7 +80,7 @@ class ChoiceResult(Result):
             )
         fitted = self._ready(panel)
         wanted = {self.estimate.names.index(name): value for name, value in changes.items()}
-        fitted = replace(fitted, theta=_theta_for(fitted, wanted))
+        fitted = replace(fitted, theta=theta_for(fitted, wanted))
         values = pd.Series(fitted.model.report(fitted.theta), self.estimate.names)
         values[list(changes)] = list(changes.values())
         return values, partial(simulate_choices, fitted)

@@ -23,7 +23,7 @@ from ..demand.demand import SHARES, Demand
 from ..demand.households import Households
 from ..fixed_effects.effects.counterfactuals import TypesResult
 from ..fixed_effects.result import FixedEffectsResult
-from ..forward.results import ForwardResult
+from ..forward.results import PlanningResult
 from ..random_effects.results import ChoiceResult
 from ..tastes.errors import along, error_directions
 
@@ -101,7 +101,7 @@ def caused_shares(fit: Result, level: float = 0.95, seed: int = 0) -> pd.DataFra
                 "or use its demand().caused_share()."
             )
         return _from_demand(fit.demand(seed=seed), level)
-    if isinstance(fit, ForwardResult | TypesResult):
+    if isinstance(fit, PlanningResult | TypesResult):
         return _from_demand(fit.demand(), level)
     if isinstance(fit, FixedEffectsResult):
         return _by_conditioning(fit, level)

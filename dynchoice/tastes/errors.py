@@ -5,11 +5,16 @@
 # %% ../../nbs/03_tastes/08_errors.ipynb #544ebcef
 from __future__ import annotations
 
+from ..core.errors import OptionError
+
 # %% auto #0
-__all__ = ['error_directions', 'along', 'values_at_edges']
+__all__ = ['error_directions', 'along', 'within_edges', 'theta_for']
 
 # %% ../../nbs/03_tastes/08_errors.ipynb #9da58464
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.covariance import hessian_covariance
@@ -34,7 +39,7 @@ def along(directions: Floats, position: int) -> Floats:
     return np.asarray(own @ directions / (own @ own))
 
 # %% ../../nbs/03_tastes/08_errors.ipynb #e805b6e1
-def values_at_edges(fitted: Fitted, estimate: Estimate, reach: float) -> list[Floats]:
+def _values_at_edges(fitted: Fitted, estimate: Estimate, reach: float) -> list[Floats]:
     """Reported values that an interval of so many standard errors must also hold."""
     mixing, found = fitted.mixing, []
     if not isinstance(mixing, NormalMixing) or mixing.tastes.factors is not None:
@@ -50,3 +55,36 @@ def values_at_edges(fitted: Fitted, estimate: Estimate, reach: float) -> list[Fl
                 theta[position] = np.copysign(target, value)
                 found.append(fitted.model.report(theta))
     return found
+
+# %% ../../nbs/03_tastes/08_errors.ipynb #58e54ee9
+def within_edges(
+    table: pd.DataFrame, fitted: Fitted, estimate: Estimate, reach: float
+) -> pd.DataFrame:
+    """Intervals of so many standard errors, widened to those values and cut at the edges."""
+    ends = np.column_stack([table, *_values_at_edges(fitted, estimate, reach)])
+    table = pd.DataFrame({"lower": ends.min(axis=1), "upper": ends.max(axis=1)}, table.index)
+    for prefix, limits in {"sd[": (0, None), "corr[": (-1, 1)}.items():
+        rows = table.index.str.startswith(prefix)
+        table[rows] = table[rows].clip(*limits)
+    return table
+
+# %% ../../nbs/03_tastes/08_errors.ipynb #be29328e
+def theta_for(fitted: Fitted, wanted: Mapping[int, float]) -> Floats:
+    """The parameters at which the reported values in these positions are as wanted."""
+    from scipy.optimize import least_squares
+
+    model, theta, split = fitted.model, fitted.theta.copy(), len(fitted.index.names)
+    for position in (k for k in wanted if k < split):  # these are reported as they are
+        theta[position] = wanted[position]
+    if max(wanted, default=0) < split:
+        return theta
+    target, weight = model.report(theta), np.full(len(theta), 1e-4)
+    target[list(wanted)], weight[list(wanted)] = list(wanted.values()), 1.0
+
+    def gaps(phi: Floats) -> Floats:
+        return np.asarray(weight * (model.report(np.append(theta[:split], phi)) - target))
+
+    theta[split:] = least_squares(gaps, theta[split:], x_scale=model.scale[split:], gtol=1e-14).x
+    if np.abs(gaps(theta[split:])).max() > 1e-4:
+        raise OptionError("No distribution of tastes and shocks has the values given in params.")
+    return theta

@@ -9,7 +9,7 @@ from .stationary_start import Start, stationary_start
 from .usual_offers import UsualOffers, usual_offers
 
 # %% auto #0
-__all__ = ['FIRST_DECAY', 'Utility', 'Pull', 'refuse_stationary', 'Terms', 'Index', 'build_index']
+__all__ = ['FIRST_DECAY', 'STATIONARY_NOTE', 'Utility', 'Pull', 'refuse_stationary', 'Terms', 'Index', 'build_index']
 
 # %% ../../nbs/03_tastes/04_index.ipynb #15c208fa
 import numbers
@@ -305,7 +305,7 @@ def _with_conditions(index: Index) -> Index:
     )
 
 
-_STATIONARY_NOTE = (
+STATIONARY_NOTE = (
     "The stationary start supposes that every household had long been shopping as it does now, at "
     "the panel's usual offers. It fails for a new product, new buyers, a sample selected on its "
     "purchases, or prices that persist for long or differ much between households."
@@ -316,7 +316,7 @@ def _with_usual_offers(index: Index) -> Index:
     panel = index.design.panel
     stocked = np.flatnonzero((panel.available & panel.is_brand).any(axis=1))
     usual = usual_offers(panel, index.design.regressors, stocked)[0]
-    return replace(index, usual=usual, notes=(_STATIONARY_NOTE,))
+    return replace(index, usual=usual, notes=(STATIONARY_NOTE,))
 
 
 def build_index(panel: Panel, terms: Terms) -> Index:

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Posteriors', 'locate', 'mixture_draws', 'Anchored', 'anchor_draws']
+__all__ = ['Posteriors', 'locate', 'mixture_draws', 'Anchored', 'anchor_draws', 'Points', 'wide_points']
 
 # %% ../../../nbs/07_forward/mixed/04_draws.ipynb #9e5035e4
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import log_softmax, ndtri
 
 from ...core.arrays import Floats, Ints
-from ...core.draws import uniform_draws
+from ...core.draws import normal_draws, uniform_draws
 from .sample import Crowd
 from .types import Population
 from ...tastes.household_draws import DrawBlocks, aim_draws
@@ -135,3 +135,19 @@ def anchor_draws(
         xi, log_density = mixture_draws(members, draws, own)
         found.append(Anchored(xi, log_density, mean + loadings @ xi, 2 / sizes[:, None] ** 2))
     return found
+
+# %% ../../../nbs/07_forward/mixed/04_draws.ipynb #0bf36439
+class Points(NamedTuple):
+    """Weighted draws of xi."""
+
+    xi: Floats  # dimensions by draws
+    log_weights: Floats
+
+
+def wide_points(dimensions: int, draws: int, seed: int, number: int) -> Points:
+    """One of many independent sets of points. Without random tastes, one point is exact."""
+    if not dimensions:
+        return Points(np.empty((0, 1)), np.zeros(1))
+    own = int(np.random.default_rng([seed, number]).integers(2**32))
+    normal, width = normal_draws(1, dimensions, draws, own)[0], 1 + 0.5 / np.sqrt(dimensions)
+    return Points(width * normal, log_softmax(0.5 * (1 - width**2) * (normal**2).sum(axis=0)))

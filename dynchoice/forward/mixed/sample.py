@@ -108,7 +108,8 @@ class Sample(Visits):
     @property
     def price_states(self) -> Ints:
         """The price state on each explained trip."""
-        return self.prices.state[np.cumsum(priced_rows(self.design.panel))[self.design.rows] - 1]
+        place: Ints = np.cumsum(priced_rows(self.design.panel))[self.design.rows] - 1
+        return self.prices.state[place]
 
     def offers(self, x: Floats, on_shelf: Floats | Bools | None, price_state: Ints) -> Offers:
         """Offers of all alternatives, as those of the brands and measured from their means."""
@@ -142,14 +143,18 @@ def gather_sample(
 ) -> Sample:
     """Find the trips, the price states, the trip groups and the usual offers."""
     group, probabilities = _trip_groups(panel, trips, trip_groups)
-    if not len(later := explained_trips(panel, trips, False)):
+    if not len(explained_trips(panel, trips, False)):
         raise DataError("No trip follows a known purchase, so loyalty cannot be estimated.")
-    regressors = bind_formula(formula, panel, later, find_base(panel, base))
-    visits = find_visits(panel, regressors, explained_trips(panel, trips, stationary), trips, count)
+    rows = explained_trips(panel, trips, stationary)
+    visits = find_visits(
+        panel, bind_formula(formula, panel, rows, find_base(panel, base)), rows, trips, count
+    )
     prices, usual = visits.prices, None
     states = np.zeros((0, len(prices.frequency)))
     if stationary:
-        usual, which = usual_offers(panel, regressors, np.flatnonzero(priced_rows(panel)))
+        usual, which = usual_offers(
+            panel, visits.design.regressors, np.flatnonzero(priced_rows(panel))
+        )
         states = np.zeros((len(usual.chances), len(prices.frequency)))
         np.add.at(states, (which, prices.state), panel.weights[prices.household] + 1e-300)
     return Sample(
@@ -229,6 +234,6 @@ def form_crowds(sample: Sample) -> list[Crowd]:
         crowd = np.where(members, sets % max(-(-members.sum() // CROWD), 1), -1)
         for k in np.unique(crowd[members]):
             rows = np.flatnonzero(crowd[records.household] == k)
-            tally = _tally(offers.take(rows), Records(*(column[rows] for column in records)))
+            tally = _tally(offers.take(rows), Records._make(column[rows] for column in records))
             crowds.append(Crowd(np.flatnonzero(crowd == k), float(probability), *tally))
     return crowds

@@ -243,7 +243,9 @@ def _is_peak(search: Search, theta: Floats, hessian: Floats, names: tuple[str, .
         return False
 
     def quadratic(move: Floats) -> tuple[float, Floats]:
-        return value + move @ (gradient[:size] + own @ move / 2), gradient[:size] + own @ move
+        return value + float(move @ (gradient[:size] + own @ move / 2)), gradient[
+            :size
+        ] + own @ move
 
     found = maximize(
         quadratic,

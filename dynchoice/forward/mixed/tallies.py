@@ -67,7 +67,7 @@ class Tally(NamedTuple):
     events: Events
     offsets: Ints  # each row's entries
     event: Ints
-    count: Floats
+    times: Floats
     openings: Ints  # each record's share of them
     before: Ints  # each opening's earlier brand, or -1 to go on from the opening before
     gap: Ints  # which K each opening uses
@@ -185,7 +185,7 @@ def _fill_table(events: Events, block: _Block, table: Floats) -> None:
 def _add_up(tally: Tally, row: int, table: Floats, total: Floats) -> None:
     for r in range(len(total)):
         total[r] = 0.0
-    first, stop, event, count = tally.offsets[row], tally.offsets[row + 1], tally.event, tally.count
+    first, stop, event, count = tally.offsets[row], tally.offsets[row + 1], tally.event, tally.times
     rest = stop - (stop - first) % 4
     for k in range(first, rest, 4):  # four at a time, as storing the total is what takes time
         e, n = (
@@ -272,7 +272,7 @@ def logliks(tally: Tally, draws: Draws, varies: Bools) -> Floats:
 @kernel
 def _spread(tally: Tally, row: int, weight: Floats, on_events: Floats) -> None:
     for k in range(tally.offsets[row], tally.offsets[row + 1]):
-        e, count = tally.event[k], tally.count[k]
+        e, count = tally.event[k], tally.times[k]
         for r in range(len(weight)):
             on_events[e, r] += count * weight[r]
 

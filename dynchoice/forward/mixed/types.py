@@ -180,10 +180,17 @@ class Population:
             stock = np.log(expected.on_shelf.T)[..., None]
         utility = expected.x.swapaxes(0, 1) @ own[n:-1] + own[:n, None] + stock
         ahead, d_ahead = next_trip(sample.prices.transition, discount, trip_probability)
-        outlook = Outlook(np.ascontiguousarray(utility), own[-1], expected.waits, ahead)
+        outlook = Outlook(np.ascontiguousarray(utility), own[-1].copy(), expected.waits, ahead)
         future = solve_plans(outlook, guess, accuracy)
         future = np.concatenate([future, sample.usual_states @ future], axis=1)
-        draws, start = Draws(own, future, np.empty((0, n * n, own.shape[1]))), None
+        draws, start = (
+            Draws(
+                np.ascontiguousarray(own),
+                np.ascontiguousarray(future),
+                np.empty((0, n * n, own.shape[1])),
+            ),
+            None,
+        )
         if sample.usual is not None:
             tally, factor = self._switches
             chances = np.exp(logliks(tally, draws, self.varies)).reshape(*factor.shape[:3], -1)
