@@ -36,4 +36,11 @@ CASES = [
         price_powers={"corr[price,intercept[a]]": 0, "corr[price,intercept[b]]": 0},
         rtol=1e-4,
     ),
+    Case(
+        "mixed logit, stationary start",
+        lambda df, label: dc.MixedLogit(panel(df, label), "price", initial="stationary"),
+        frame=partial(purchases, 100, 6, outside=True),
+        fit=lambda model, label, seed: model.fit(draws=128, seed=seed),
+        rtol=1e-4,
+    ),
 ]
