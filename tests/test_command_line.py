@@ -32,8 +32,8 @@ def test_soda(folder, capsys):
     printed = capsys.readouterr().out
     assert printed.index("raw repeat rate") < printed.index("Pooled logit")
     assert "real?\n\nLoyalty is real. Of 100 repeat purchases" in printed
-    assert printed.count("Caution") == 1
-    assert "Caution. Forward-looking logit: These data say little" in printed
+    assert "Caution" not in printed
+    assert "There is no sign that buyers plan" in printed
     assert (folder / "report.html").read_text("utf-8").startswith("<!DOCTYPE html>")
     tables = {"shares", "loyalty", "bounds", "planning", "elasticities", "promotion", "habit"}
     assert set(pd.read_csv("r.csv")["table"]) == tables | {"estimates", "verdict", "notes"}

@@ -59,12 +59,11 @@ PAIRS = list(combinations(MESSES, 2))
 
 
 def each_case(pairs):
-    """Every model with every pair. The forward-looking logit refuses stock-outs."""
+    """Every model with every pair."""
     cases = [
         pytest.param(name, pair, id=f"{name}; {' and '.join(pair)}")
         for name in MODELS
         for pair in pairs
-        if not (name == "forward-looking" and "stock-outs" in pair)
     ]
     return pytest.mark.parametrize(("name", "messes"), cases)
 

@@ -261,7 +261,7 @@ def test_each_group_is_averaged_over_its_own_prices():
     cheap = Planners(0, slope=-2.5, tastes=(2, 2, 2), prices=PRICES / 2).frame(300, 60, seed=1)
     dear = Planners(0, slope=-1, tastes=(0, 0, 0)).frame(300, 60, seed=2)
     df = pd.concat([cheap.assign(shop=0), dear.assign(id=dear.id + 300, shop=1)])
-    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0, groups=2, group_by="shop").fit()
+    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0, groups="shop").fit()
     np.testing.assert_allclose(
         fit.demand_path("a").to_frame().iloc[0], fit.predict().mean(), atol=0.01
     )
@@ -311,7 +311,8 @@ def two_kinds():
 
 
 def test_groups_recover_each_kind_and_their_mean():
-    fit = dc.ForwardLookingLogit(two_kinds(), "price", groups=2, group_by=["age"]).fit()
+    with pytest.warns(dc.DataWarning, match="Tastes differ within k-means groups"):
+        fit = dc.ForwardLookingLogit(two_kinds(), "price", groups=2, group_by=["age"]).fit()
     table = fit.group_params
     np.testing.assert_allclose(table["share"], [0.6, 0.4])
     np.testing.assert_allclose(table["intercept[a]"], [1.5, -0.5], atol=0.2)
@@ -320,6 +321,20 @@ def test_groups_recover_each_kind_and_their_mean():
     assert dc.ForwardLookingLogit(two_kinds(), "price", discount=0.66).fit().params["loyalty"] > 2
 
 
+def test_given_groups_are_fitted_as_if_alone_with_their_own_trip_probabilities():
+    often = Planners(0.8, trip=0.95, tastes=(1, 0, 0)).frame(500, 50, seed=1).assign(kind="often")
+    seldom = Planners(0.8, trip=0.25).frame(1500, 60, seed=2).assign(kind="seldom")
+    panel = as_panel(pd.concat([often, seldom.assign(id=seldom.id + 500)]))
+    fit = dc.ForwardLookingLogit(panel, "price", trips="shops", groups="kind").fit()
+    assert fit.facts["Trip probability"] == "0.95, 0.25"
+    for df in (often, seldom):  # alone, they differ only in the estimate of the price process
+        alone, kind = dc.ForwardLookingLogit(as_panel(df), "price", trips="shops").fit(), df.kind[0]
+        gaps = fit.group_params.loc[kind].drop("share") - alone.params
+        assert (gaps.abs() < 0.1 * alone.std_errors).all()
+        np.testing.assert_allclose(fit.discount_set(group=kind), alone.discount_set(), atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Tastes differ within k-means groups")
 def test_group_bootstrap_is_seeded_and_near_the_clustered_errors():
     model = dc.ForwardLookingLogit(two_kinds(), "price", discount=0.7, groups=2)
     serial, parallel = (model.fit(cov="bootstrap", resamples=40, n_jobs=n) for n in (1, 2))
@@ -372,9 +387,9 @@ def test_bad_options_are_refused(keywords, options, message):
         dc.ForwardLookingLogit(panel, "price", **keywords).fit(**options)
 
 
-def test_a_brand_off_the_shelf_is_refused():
+def test_groups_refuse_a_brand_off_the_shelf():
     long = as_panel(weeks().query("id < 20")).to_long()
     gone = long.query("choice == 'c' and chosen == 0").index[5]
     panel = dc.Panel.from_long(long.drop(gone), time="t", alt="choice", outside="none")
     with pytest.raises(dc.DataError, match="every alternative on offer"):
-        dc.ForwardLookingLogit(panel, "price")
+        dc.ForwardLookingLogit(panel, "price", groups=2)

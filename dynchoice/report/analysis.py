@@ -234,7 +234,8 @@ def analyze(
     thorough : bool
         Whether to add the slow models, and confidence regions for the bounds.
     draws : int
-        Simulation draws for each household in the mixed logits.
+        Simulation draws for each household in the mixed logits. The forward-looking logit shares
+        twice as many among households.
     seed : int
         Of every random step.
     level : float
@@ -282,7 +283,10 @@ def analyze(
             probit = quick_probit(events, formula, fits, seed)
             ladder = [probit if finding.name == AR1_PROBIT else finding for finding in ladder]
         announce("Forward-looking logit")
-        planning, habit = fit_planning(panel, formula, seed), fit_habit(panel, formula, price)
+        planning, habit = (
+            fit_planning(panel, formula, seed, draws),
+            fit_habit(panel, formula, price),
+        )
         fits = _fitted([*ladder, planning])
         verdict = weigh(
             Evidence(events, fits, first, prices, persistence, plain_price), level, seed

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['POOLED', 'MIXED', 'WOOLDRIDGE', 'FIXED', 'FIXED_WITH_PRICES', 'SMOOTHED', 'AR1_PROBIT', 'PLANNING', 'PROBITS',
-           'Rungs', 'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'climb_ladder', 'quick_probit']
+           'Rungs', 'PROBIT_PURCHASES', 'find_price', 'usual_regressors', 'usual_tastes', 'climb_ladder',
+           'quick_probit']
 
 # %% ../../nbs/11_report/01_ladder.ipynb #6b343a8b
 import re
@@ -68,10 +69,15 @@ PROBITS = ("Probit", AR1_PROBIT)
 Rungs = dict[str, tuple[str, Callable[[], Result]]]  # each model's assumption and its fit
 
 
+def usual_tastes(panel: Panel) -> tuple[dict[str, Any], str]:
+    """The covariance of random intercepts that suits so many brands, as arguments and in words."""
+    if len(panel.brands) <= 6:
+        return {"correlated": True}, "Brand tastes are normal and correlated"
+    return {"factors": 1}, "Brand tastes are normal and share one factor"
+
+
 def _quick_rungs(panel: Panel, formula: Formula, draws: int, seed: int) -> Rungs:
-    few = len(panel.alternatives) <= 6
-    structure: dict[str, Any] = {"correlated": True} if few else {"factors": 1}
-    tastes = f"Brand tastes are normal and {'correlated' if few else 'share one factor'}"
+    structure, tastes = usual_tastes(panel)
 
     def mixed(initial: str, loyalty: str = "lag") -> Result:
         model = MixedLogit(panel, formula, loyalty=loyalty, initial=initial, **structure)

@@ -251,7 +251,7 @@ _WEAKNESS = {
     MIXED: "it ignores what the first purchase reveals about tastes, and takes them to be normal",
     WOOLDRIDGE: "it takes tastes to be normal",
     FIXED: "it leaves out prices, and a price that stays low looks like loyalty",
-    PLANNING: "its few groups cannot hold all the differences in taste",
+    PLANNING: "it takes tastes to be normal, and fits the timing of purchases too",
 }
 
 

@@ -38,7 +38,7 @@ HOLDS = {
     "Mixed logit, smoothed": NORMAL,
     "Mixed logit": {"no tastes"},
     "Pooled logit": {"no tastes"},
-    "Forward-looking logit": {"no tastes"},
+    "Forward-looking logit": NORMAL,
 }
 
 

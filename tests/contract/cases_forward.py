@@ -2,7 +2,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 from contract.case import Case, panel
+from simulated_mixed_planners import normal_buyers
 from simulated_planners import Planners
 
 import dynchoice as dc
@@ -36,6 +38,20 @@ def by(method):
     return lambda model, label, seed: model.fit(method=method, seed=seed)
 
 
+def with_groups(model, label, seed):
+    with pytest.warns(dc.DataWarning, match="k-means groups"):
+        return model.fit(seed=seed)
+
+
+def mixed_weeks():
+    rng = np.random.default_rng(0)
+    return normal_buyers(200, 0.8, rng, loyalty=1.5).record(30, rng)
+
+
+def with_draws(model, label, seed):
+    return model.fit(draws=1024, seed=seed)
+
+
 def fleet():
     rng, state, months = np.random.default_rng(0), np.zeros(40, int), []
     step = state.copy()
@@ -56,6 +72,13 @@ CASES = [
     Case("forward, clustered", planners(discount=0.9, price_states=6), frame=continuous_prices),
     Case("forward, mpec", planners(), frame=weeks, fit=by("mpec"), rtol=1e-3),
     Case("forward, distance", planners(), frame=weeks, fit=by("distance")),
-    Case("forward, groups", planners(discount=0.7, groups=2), frame=weeks, fit=by("nfxp")),
+    Case("forward, groups", planners(discount=0.7, groups=2), frame=weeks, fit=with_groups),
+    Case(
+        "forward, random tastes",
+        planners(random="intercepts"),
+        frame=mixed_weeks,
+        fit=with_draws,
+        rtol=1e-4,
+    ),
     Case("replacement", replacement, frame=fleet),
 ]

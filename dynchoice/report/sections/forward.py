@@ -5,12 +5,15 @@
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #913def68
 from __future__ import annotations
 
+from ...core.results import Result
+
 # %% auto #0
 __all__ = ['fit_planning', 'planning_section']
 
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #230188a9
 import math
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -18,37 +21,42 @@ from ...core.summary import Summary
 from ...data.formulas import Formula
 from ...data.panel import Panel
 from ...forward.model import ForwardLookingLogit
-from ...forward.results import ForwardResult
+from ...forward.results import PlanningResult
 from ..findings import Finding, Section, attempt, find, own_elasticities
-from ..ladder import PLANNING
+from ..ladder import PLANNING, usual_tastes
 
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #97c9587f
 _TRIPS = re.compile(r"(?i)(n|num)?[ _.]?trips?")
 
 
-def fit_planning(panel: Panel, formula: Formula, seed: int) -> Finding:
-    """The forward-looking logit, with as many groups as can be fitted."""
+def fit_planning(panel: Panel, formula: Formula, seed: int, draws: int = 1000) -> Finding:
+    """The forward-looking logit, with the richest tastes that can be fitted."""
     if panel.outside is None:
         reason = "The discount factor needs periods in which nothing is bought."
         return Finding(PLANNING, "Buyers plan ahead.", None, (reason,), skipped=True)
     trips = next((name for name in panel.covariates if _TRIPS.fullmatch(name)), None)
     shopping = f"{trips!r} marks the trips" if trips else "every row is a trip"
 
-    def with_groups(groups: int) -> Finding:
-        tastes = f"Households fall into {groups} groups of" if groups > 1 else "All have"
-        return find(
-            PLANNING,
-            f"{tastes} equal tastes and patience, they expect the prices seen, and {shopping}.",
-            lambda: ForwardLookingLogit(panel, formula, trips=trips, groups=groups).fit(seed=seed),
-        )
+    def fit(structure: Mapping[str, Any] | None) -> Result:
+        tastes = {} if structure is None else {"random": "intercepts", **structure}
+        model = ForwardLookingLogit(panel, formula, trips=trips, initial="stationary", **tastes)
+        return model.fit(draws=max(2 * draws, 16) if tastes else None, seed=seed)
 
-    for groups in (3, 2, 1):
-        if (finding := with_groups(groups)).result is not None:
+    for structure, tastes in [
+        usual_tastes(panel),
+        ({}, "Brand tastes are normal and independent"),
+        (None, "All households have the same tastes"),
+    ]:
+        assumption = (
+            f"{tastes}. Buyers are equally patient, have long been shopping as they do now, and "
+            f"expect the prices seen; {shopping}."
+        )
+        if (finding := find(PLANNING, assumption, partial(fit, structure))).result is not None:
             break
     return finding
 
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #af5117fa
-def _patience(fit: ForwardResult, level: float, most_loyalty: float) -> str:
+def _patience(fit: PlanningResult, level: float, most_loyalty: float) -> str:
     lower, upper = fit.conf_int(level).loc["discount"]
     found = f"{fit.params['discount']:.2f} a period ({lower:.2f} to {upper:.2f})"
     if fit.params["loyalty"] > most_loyalty:
@@ -60,16 +68,15 @@ def _patience(fit: ForwardResult, level: float, most_loyalty: float) -> str:
         )
     if fit.myopia_test().pval < 1 - level:
         return (
-            f"The mean discount factor is {found}, and myopia is rejected for at least some "
-            "households. Differences in taste within a group can also cause that, and the interval "
-            "takes the groups as known."
+            f"The discount factor is {found}, and myopia is rejected. Tastes that are far from "
+            "normal can also cause that, and so can buyers who stock up when prices are low."
         )
     if upper - lower > 0.7:
         return f"These data cannot tell whether buyers plan: the discount factor is {found}."
     return f"There is no sign that buyers plan: the discount factor is {found}."
 
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #d21d133a
-def _plot_patience(fit: ForwardResult, level: float, ax: Any) -> None:
+def _plot_patience(fit: PlanningResult, level: float, ax: Any) -> None:
     fit.plot_discount(level, ax).set_ylim(0, 30)
 
 
@@ -77,7 +84,7 @@ def planning_section(
     finding: Finding, price: str | None, level: float, most_loyalty: float = math.inf
 ) -> list[Section]:
     """The discount factor and elasticities, if they were estimated."""
-    if not isinstance(fit := finding.result, ForwardResult):
+    if not isinstance(fit := finding.result, PlanningResult):
         return []
 
     table, messages = None, tuple[str, ...]()
