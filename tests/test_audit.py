@@ -8,6 +8,8 @@ from audit.claims import Cell, audit_once
 from audit.designs import design
 from audit.estimators import THREE_REGRESSORS, compare_once
 from audit.page import page
+from audit.planners import GROUPED, Trial, plan_once
+from audit.planning_page import planning_page
 from audit.true_values import true_values
 
 SLICE = {
@@ -28,6 +30,15 @@ def test_a_slice_of_the_audit():
     assert scored.query("source == 'Pooled logit' and claim == 'loyalty'")["error"].min() > 4
     fits = [{"subject": THREE_REGRESSORS, "run": 0, **compare_once(THREE_REGRESSORS, 0)}]
     assert "| Verdict | loyalty | 2 |" in page(analyses, fits)
+
+
+def test_a_slice_of_the_planners():
+    trials = [Trial("persistent", 0.9), *GROUPED]
+    plans = [{"subject": trial, "run": 0, **plan_once(trial, 0)} for trial in trials]
+    mixed, grouped = ({row[0]: row[1] for row in each["estimates"]} for each in plans)
+    assert mixed == pytest.approx({"loyalty": 1, "discount": 0.9, "price": -1.5}, abs=0.16)
+    assert grouped["loyalty"] > 1  # for a true 0.4
+    assert "| persistent | 0.9 | 1 |" in planning_page(plans)
 
 
 def test_true_values_agree_with_a_closed_form():

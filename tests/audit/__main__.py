@@ -1,4 +1,4 @@
-"""`make audit`: run the audit, and write its page. It resumes if it is interrupted."""
+"""`make audit`: run the audit, and write its pages. It resumes if it is interrupted."""
 
 import argparse
 import hashlib
@@ -10,11 +10,14 @@ from audit.buyers import TRUTHS
 from audit.claims import CELLS, audit_once, truth_of
 from audit.estimators import COMPARED, compare_once
 from audit.page import page
+from audit.planners import plan_once, planning_runs
+from audit.planning_page import planning_page
 from joblib import Memory, Parallel, delayed
 from tqdm import tqdm
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYOUT = ("page", "tables")  # these only present the outcomes
+STUDIES = ROOT / "nbs" / "studies"
+LAYOUT = ("page", "planning_page", "tables")  # these only present the outcomes
 
 
 def _code_version():
@@ -50,11 +53,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--analyses", type=int, default=10, help="panels for each cell")
     parser.add_argument("--fits", type=int, default=100, help="panels for each compared design")
+    parser.add_argument("--plans", type=int, default=100, help="panels for each kind of planner")
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
     parser.add_argument("--store", type=Path, help="the folder of outcomes so far")
     args = parser.parse_args()
     store = args.store or ROOT / "build" / "audit" / _code_version()
     store.mkdir(parents=True, exist_ok=True)
+    plans = collect(plan_once, planning_runs(args.plans), store / "plans.jsonl", args.jobs)
+    (STUDIES / "31_planning_coverage.qmd").write_text(planning_page(plans), "utf-8")
     designs = [(name, run) for run in range(args.fits) for name in COMPARED]
     fits = collect(compare_once, designs, store / "fits.jsonl", args.jobs)
     cells = [
@@ -63,7 +69,7 @@ def main():
     # The workers share each cell's true values, which cost as much as an analysis.
     task = partial(audit_once, truth_of=Memory(store, verbose=0).cache(truth_of))
     analyses = collect(task, cells, store / "analyses.jsonl", args.jobs)
-    (ROOT / "nbs" / "studies" / "70_audit.qmd").write_text(page(analyses, fits), "utf-8")
+    (STUDIES / "70_audit.qmd").write_text(page(analyses, fits), "utf-8")
 
 
 if __name__ == "__main__":

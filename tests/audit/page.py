@@ -26,7 +26,8 @@ choices: {per_cell} in each of {n_cells} cells. Those with AR(1) shocks, the har
 of the verdict, get the larger number. A *cell* is one design with one truth. The simulator
 is plain NumPy and shares no code with the package. True values come from a simulated panel of
 about 800,000 occasions. To try an estimator on your own design, use
-[`calibrate`](../11_report/10_calibration.ipynb).
+[`calibrate`](../11_report/10_calibration.ipynb). The forward-looking logit has
+[a page of its own](31_planning_coverage.qmd), with more panels.
 
 | Design | Offers and record lengths |
 |---|---|
@@ -77,9 +78,10 @@ coverage by about $22 / \\sqrt n$ points and a bias by about $1 / \\sqrt n$.
 A rate is marked as a miss if it would be that far outside the aim less than once in 200 times.
 
 Fixed effects with prices are taken to hold under no loyalty, loyalty, variety seeking, no tastes
-and skewed tastes. Mixed logits with Wooldridge's terms hold under the first four, and the other
-models only with no tastes. On soda all are slightly wrong, since loyalty there also makes a
-purchase likelier. A true share of zero can be missed on one side only, and has no bias to report.
+and skewed tastes. The forward-looking logit and mixed logits with Wooldridge's terms hold under the
+first four, and the other models only with no tastes. On soda the models of purchases alone are
+slightly wrong, since loyalty there also makes a purchase likelier.
+A true share of zero can be missed on one side only, and has no bias to report.
 
 {holding}
 

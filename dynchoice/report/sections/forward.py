@@ -5,8 +5,6 @@
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #913def68
 from __future__ import annotations
 
-from ...core.results import Result
-
 # %% auto #0
 __all__ = ['fit_planning', 'planning_section']
 
@@ -37,7 +35,7 @@ def fit_planning(panel: Panel, formula: Formula, seed: int, draws: int = 1000) -
     trips = next((name for name in panel.covariates if _TRIPS.fullmatch(name)), None)
     shopping = f"{trips!r} marks the trips" if trips else "every row is a trip"
 
-    def fit(structure: Mapping[str, Any] | None) -> Result:
+    def fit(structure: Mapping[str, Any] | None) -> Any:
         tastes = {} if structure is None else {"random": "intercepts", **structure}
         model = ForwardLookingLogit(panel, formula, trips=trips, initial="stationary", **tastes)
         return model.fit(draws=max(2 * draws, 16) if tastes else None, seed=seed)
