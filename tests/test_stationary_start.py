@@ -34,6 +34,10 @@ def from_menu(n, rng):
     return MENU[rng.integers(len(MENU), size=n)]
 
 
+def sometimes_bare(n, rng):
+    return from_menu(n, rng) * (rng.random((n, 1)) > 0.1)
+
+
 def at_any_price(n, rng):
     return np.hstack([rng.uniform(0.3, 1.7, (n, 3)), rng.random((n, 3)) < 0.9])
 
@@ -61,12 +65,19 @@ def as_panel(frame, **keywords):
 
 @cache
 def records():
-    """Short weighted records with gaps, stock-outs, and households that never buy."""
+    """Short weighted records with gaps, stock-outs, bare shelves, and households that never buy."""
     rng = np.random.default_rng(0)
     own = MEANS + [0.5, 0.8, 1.2, 1.0, 0.0] * rng.normal(size=(250, 5))
     own[:80, 2:] -= 1.5
-    frame = shop(own, 9, rng)
-    return frame[rng.random(len(frame)) > 0.1].assign(weight=lambda f: 1.0 + f["id"] % 3)
+    frame = shop(own, 12, rng, sometimes_bare)
+    long_gap = (frame["id"] % 4 == 0) & frame["t"].between(3, 3 + frame["id"] % 7)
+    return frame[(rng.random(len(frame)) > 0.15) & ~long_gap].assign(
+        weight=lambda f: 1.0 + f["id"] % 3
+    )
+
+
+def with_a_brand(frame):
+    return frame[frame[STOCKED].any(axis=1)]
 
 
 def after_each_brand(own, offer):
@@ -76,9 +87,14 @@ def after_each_brand(own, offer):
     return odds / odds.sum(axis=2, keepdims=True)
 
 
-def steady_state(own, offers, chances):
+def one_period(own, offers, chances):
+    """The chain of last brands, as types by brands by brands."""
     moves = sum(f * after_each_brand(own, offer) for offer, f in zip(offers, chances, strict=True))
-    balance = (moves[..., :3] + (moves[..., 3:] - 1) * np.eye(3)).swapaxes(1, 2)
+    return moves[..., :3] + moves[..., 3:] * np.eye(3)
+
+
+def steady_state(own, offers, chances):
+    balance = (one_period(own, offers, chances) - np.eye(3)).swapaxes(1, 2)
     balance[:, 0] = 1.0
     return np.linalg.inv(balance)[..., 0]
 
@@ -91,12 +107,16 @@ def menu_chances(frame):
 def by_enumeration(frame, own, mass, usual):
     """Each row's probabilities given the earlier rows, and each household's posterior types."""
     steady, predicted, posteriors = steady_state(own, *usual), [], []
+    step = one_period(own, *usual)
     for _, record in frame.groupby("id"):
-        joint, previous = mass[:, None], None  # of the type and the last brand
+        joint, previous = (
+            mass[:, None] * steady,
+            record["t"].min(),
+        )  # of the type and the last brand
         offers = record[PRICES + STOCKED].to_numpy()
         for t, choice, offer in zip(record["t"], record["choice"], offers, strict=True):
-            if previous != t - 1:
-                joint = joint.sum(axis=1, keepdims=True) * steady
+            for _ in range(previous + 1, t):
+                joint = np.einsum("cl,clj->cj", joint, step)
             p, y, previous = after_each_brand(own, offer), LABELS.index(choice), t
             predicted.append(np.einsum("cl,clj->j", joint, p))
             joint = joint * p[..., y] / predicted[-1][y]
@@ -172,6 +192,18 @@ def test_likelihood_predictions_and_tastes_match_enumeration(name):
         assert_allclose(tastes, expected[tastes.columns], atol=3 * error)
     if name == "classes":
         assert_allclose(fit.class_probabilities(), posteriors, atol=error)
+
+
+@pytest.mark.parametrize("bare", [False, True], ids=["weights", "bare shelves"])
+def test_a_forward_looking_buyer_with_no_patience_has_the_same_likelihood(bare):
+    frame = records() if bare else with_a_brand(records())
+    panel = as_panel(frame, weights=None if bare else "weight")
+    myopic = dc.Logit(panel, "price", initial="stationary").fit()
+    options = {"discount": 0, "initial": "stationary", "trip_groups": 1}
+    forward = dc.ForwardLookingLogit(panel, "price", **options).fit()
+    assert_allclose(forward.loglik, myopic.loglik, rtol=0, atol=1e-7)
+    assert_allclose(forward.params[COEFFICIENTS], myopic.params[COEFFICIENTS], atol=1e-5)
+    assert_allclose(forward.std_errors[COEFFICIENTS], myopic.std_errors[COEFFICIENTS], rtol=1e-3)
 
 
 def test_grouped_offers_weigh_odds_by_the_share_on_the_shelf():
@@ -256,11 +288,11 @@ def test_new_panels_and_stored_fits_keep_the_usual_offers(tmp_path):
 
 
 def test_a_pending_row_is_predicted_as_if_its_choice_were_known():
-    fit, frame = fit_of("classes"), records()
+    fit, frame = fit_of("classes"), with_a_brand(records())
     hidden = frame.assign(choice=frame["choice"].where(frame.duplicated("id", keep="last")))
     with pytest.warns(UserWarning, match="missing"):
         panel = as_panel(hidden)
-    assert_allclose(fit.predict(panel), fit.predict(), atol=1e-12)
+    assert_allclose(fit.predict(panel), fit.predict(as_panel(frame)), atol=1e-12)
 
 
 def test_simulated_spells_open_from_the_stationary_start():
@@ -275,6 +307,23 @@ def test_simulated_spells_open_from_the_stationary_start():
     after_purchase = np.einsum("clj,cjk->jk", first[..., :3], p)
     expected = np.vstack([after_purchase, np.einsum("cl,clk->k", first[..., 3], p)]).ravel()
     found = np.bincount(4 * drawn[:, 0] + drawn[:, 1], minlength=16) / n
+    assert (np.abs(found - expected) < 4 * np.sqrt(expected / n)).all()
+
+
+def test_simulated_shoppers_carry_their_last_brand_across_a_gap():
+    fit, usual, n = fit_of("pooled"), menu_chances(records()), 30_000
+    own = types_of(fit)[0]
+    frame = pd.DataFrame(np.tile(MENU[1], (3 * n, 1)), columns=PRICES + STOCKED)
+    frame = frame.assign(id=frame.index // 3, t=np.tile([0, 2, 5], n), choice="a", last=0)
+    drawn = fit.simulate(as_panel(frame)).choice.reshape(n, 3)
+    p, step = after_each_brand(own, MENU[1])[0], one_period(own, *usual)[0]
+    # The chance of each choice and the last brand after it, from each last brand before it.
+    moves = np.hstack([p[:, :3, None] * np.eye(3), (p[:, 3:] * np.eye(3))[:, None]])
+    joint = np.tensordot(steady_state(own, *usual)[0], moves, 1)
+    for missed in (1, 2):
+        joint = np.tensordot(joint @ np.linalg.matrix_power(step, missed), moves, 1)
+    expected = joint.sum(axis=-1).ravel()
+    found = np.bincount(drawn @ [16, 4, 1], minlength=64) / n
     assert (np.abs(found - expected) < 4 * np.sqrt(expected / n)).all()
 
 

@@ -68,15 +68,17 @@ class Shoppers:
         self.x[..., [k for k in (*self.recencies.values(), self.loyal) if k is not None]] = 0.0
         self.memory = np.zeros((1, n, len(self.panel.alternatives)))
         self.last, self.since = np.full((1, n), -1), np.ones((1, n))
-        self.unseen = None if at.start is None else unseen_brands(at.start, self.coefficients[0])
+        self.start = at.start
 
-    def _begin_spells(self, fresh: Ints) -> None:
+    def _begin_spells(self, fresh: Ints, rows: Ints) -> None:
         """Some shoppers forget their past. Under a stationary start they draw an unseen brand."""
+        left = self.memory[0, fresh]
         self.memory[:, fresh], self.last[:, fresh] = 0.0, -1
-        if self.unseen is not None:
-            passed = self.unseen[fresh, :-1].cumsum(axis=1) < self.rng.random((len(fresh), 1))
-            brand = np.flatnonzero(self.panel.is_brand)[passed.sum(axis=1)]
-            self.memory[:, fresh, brand] = 1.0
+        if (start := self.start) is not None:
+            own, missed = self.coefficients[0][fresh], start.missed[rows[fresh]]
+            unseen = unseen_brands(start, own, left[:, start.brands], missed)
+            passed = unseen[:, :-1].cumsum(axis=1) < self.rng.random((len(fresh), 1))
+            self.memory[:, fresh, start.brands[passed.sum(axis=1)]] = 1.0
 
     def branch(self, scenarios: int) -> None:
         self.memory, self.last, self.since = (
@@ -87,7 +89,7 @@ class Shoppers:
     def utility(self, rows: Ints, fresh: Bools, dx: Mapping[int, Floats] | None = None) -> Floats:
         """Utilities with shocks. `dx` is what the scenarios add to some columns of x."""
         n, n_slopes = len(rows), self.x.shape[2]
-        self._begin_spells(np.flatnonzero(fresh))
+        self._begin_spells(np.flatnonzero(fresh), rows)
         memory, last = self.memory[:, :n], self.last[:, :n]
         x, linear = self.x.take(self.nearest[rows], axis=0, mode="clip"), []
         for own in (c[:n] for c in self.coefficients):

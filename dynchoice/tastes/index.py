@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from .stationary_start import Start, stationary_start
-from .usual_offers import UsualOffers, usual_offers
+from .usual_offers import UsualOffers, missed_periods, usual_offers
 
 # %% auto #0
 __all__ = ['FIRST_DECAY', 'STATIONARY_NOTE', 'Utility', 'Pull', 'refuse_stationary', 'Terms', 'Index', 'build_index']
@@ -147,6 +147,11 @@ class Index:
         return [(design.slopes.index(m.name), m, m.inputs(design.panel)) for m in free]
 
     @cached_property
+    def missed(self) -> Ints:
+        """The length of the gap before each row of the panel."""
+        return missed_periods(self.design.panel)
+
+    @cached_property
     def first_rows(self) -> Bools:
         """The rows of Heckman's initial equation."""
         return (self.design.panel.last_brand[self.design.rows] < 0) & self.heckman
@@ -197,7 +202,9 @@ class Index:
         if tastes.lognormal.any():
             z *= np.where(tastes.lognormal, beta[tastes.columns], 1.0)
         load = np.where(self.first_rows, self.loading(theta), 1.0)
-        start = None if self.usual is None else stationary_start(design, self.usual, beta, tastes)
+        start = None
+        if self.usual is not None:
+            start = stationary_start(design, self.usual, self.missed, beta, tastes)
         return Utility(design, beta, utilities(design, beta), z, load, self.moves(tastes), start)
 
     def moves(self, tastes: Tastes) -> bool:

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Start', 'stationary_start', 'own_coefficients', 'boosts', 'normalise', 'steady_brands', 'unseen_brands', 'observe',
-           'average_over_unseen', 'correct_draws', 'add_start_scores', 'common_correction', 'common_predictions']
+__all__ = ['Start', 'stationary_start', 'own_coefficients', 'boosts', 'normalise', 'switching_rates', 'Chain', 'brand_chain',
+           'open_spell', 'unseen_brands', 'observe', 'average_over_unseen', 'correct_draws', 'add_start_scores',
+           'common_correction', 'common_predictions']
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #b2ba7a4d
 from typing import NamedTuple
@@ -28,10 +29,13 @@ class Start(NamedTuple):
     usual_x: Floats  # offers by alternatives by slopes
     usual_shelf: Floats
     chances: Floats  # of the usual offers
+    frequency: float  # the share of periods with such an offer
     x: Floats  # the design's
     shelf: Floats  # its availability, as zeros and ones
     choice: Ints
     ends: Ints  # on a spell's first row, the row after its opening rows; elsewhere 0
+    missed: Ints  # on a later spell's first row, the periods in the gap; elsewhere 0
+    left: Ints  # the last brand after each row, or -1 if it is unseen
     brands: Ints
     loyalty: int  # its place among the coefficients
     mean: Floats  # the coefficients when eta is zero
@@ -46,7 +50,9 @@ class Start(NamedTuple):
         return self._replace(mean=mean)
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #7ca7232e
-def stationary_start(design: Design, usual: UsualOffers, beta: Floats, tastes: Tastes) -> Start:
+def stationary_start(
+    design: Design, usual: UsualOffers, missed: Ints, beta: Floats, tastes: Tastes
+) -> Start:
     """The start of a design that holds every row of its panel, and whose last slope is loyalty."""
     panel, n_slopes = design.panel, len(design.slopes)
     first, ends = np.flatnonzero(panel.starts), np.zeros(len(panel), np.int64)
@@ -57,10 +63,13 @@ def stationary_start(design: Design, usual: UsualOffers, beta: Floats, tastes: T
         usual_x=np.dstack([usual.x, np.zeros_like(usual.on_shelf)]),
         usual_shelf=usual.on_shelf.copy(),
         chances=usual.chances.copy(),
+        frequency=usual.frequency,
         x=design.x,
         shelf=design.available.astype(float),
         choice=design.choice,
         ends=ends,
+        missed=missed,
+        left=np.where(panel.bought, panel.choice, panel.last_brand),
         brands=np.flatnonzero(panel.is_brand),
         loyalty=n_slopes - 1,
         mean=mean,
@@ -135,7 +144,7 @@ def _divisor(p: float, boost: float) -> float:
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #df58b987
 @kernel
-def _switching_rates(start: Start, own: Floats, boost: Floats) -> tuple[Floats, Floats]:
+def switching_rates(start: Start, own: Floats, boost: Floats) -> tuple[Floats, Floats]:
     """The rates from brand to brand, and p at each usual offer."""
     brands, width = start.brands, len(boost)
     p = np.empty((len(start.chances), start.usual_x.shape[1], width))
@@ -182,17 +191,99 @@ def _eliminate(rates: Floats) -> Floats:
     normalise(steady, total)
     return steady
 
-# %% ../../nbs/03_tastes/10_stationary_start.ipynb #8db52047
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #4b28eb98
 @kernel
-def steady_brands(start: Start, own: Floats, boost: Floats) -> Floats:
-    """Pi, as brands by draws."""
-    return _eliminate(_switching_rates(start, own, boost)[0])
+def _move(q: Floats, step: Floats, moved: Floats) -> None:
+    """Add the product of the row q and a matrix."""
+    for last in range(len(q)):
+        for j in range(len(q)):
+            for r in range(q.shape[1]):
+                moved[j, r] += q[last, r] * step[last, j, r]
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #9402f4b7
+@inlined
+def _levels(missed: Ints) -> int:
+    """How many of M and its repeated squares these gaps need."""
+    levels = 0
+    for n in missed:
+        while n >> levels:
+            levels += 1
+    return levels
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #74e00f82
+@kernel
+def _powers(rates: Floats, frequency: float, levels: int) -> Floats:
+    """M and its repeated squares."""
+    size, _, width = rates.shape
+    powers = np.zeros((levels, size, size, width))
+    for last in range(size if levels else 0):
+        step = powers[0, last]
+        for j in range(size):
+            for r in range(width if j != last else 0):
+                step[j, r] = frequency * rates[last, j, r]
+                step[last, r] -= step[j, r]
+        for r in range(width):
+            step[last, r] = max(1.0 + step[last, r], 1e-100)  # rounding could take it below 0
+    for k in range(1, levels):
+        for last in range(size):
+            _move(powers[k - 1, last], powers[k - 1], powers[k, last])
+    return powers
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #e26893de
+class Chain(NamedTuple):
+    """The chain of last brands at the usual offers, for each draw."""
+
+    steady: Floats  # pi
+    powers: Floats  # M and its repeated squares
 
 
-def unseen_brands(start: Start, coefficients: Floats) -> Floats:
-    """Pi over the brands, for each row of coefficients."""
-    blocks = (coefficients[k : k + 256].T.copy() for k in range(0, len(coefficients), 256))
-    return np.hstack([steady_brands(start, own, boosts(own[start.loyalty])) for own in blocks]).T
+@kernel
+def brand_chain(start: Start, rates: Floats, missed: Ints) -> Chain:
+    """The chain, with enough powers for these gaps. The rates are eliminated in place."""
+    powers = _powers(rates, start.frequency, _levels(missed))
+    return Chain(_eliminate(rates), powers)
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #8e68030e
+@kernel
+def _cross_gap(start: Start, first: int, powers: Floats, earlier: Floats) -> Floats:
+    """What the spell before row `first` left, and then q after each binary digit of the gap."""
+    (size, width), bought = earlier.shape, start.left[first - 1]
+    path = np.zeros((_levels(start.missed[first : first + 1]) + 1, size, width))
+    for last in range(size):
+        known = 1.0 if start.brands[last] == bought else 0.0
+        for r in range(width):
+            path[0, last, r] = earlier[last, r] if bought < 0 else known
+    for k in range(len(path) - 1):
+        if start.missed[first] >> k & 1:
+            _move(path[k], powers[k], path[k + 1])
+            continue
+        for last in range(size):
+            for r in range(width):
+                path[k + 1, last, r] = path[k, last, r]
+    return path
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #86b762cb
+@kernel
+def open_spell(start: Start, first: int, chain: Chain, earlier: Floats, q: Floats) -> None:
+    """Fill in q at a spell's first row. `earlier` is q after the opening rows before it."""
+    prior = chain.steady
+    if start.missed[first]:
+        prior = _cross_gap(start, first, chain.powers, earlier)[-1]
+    for last in range(len(q)):
+        for r in range(q.shape[1]):
+            q[last, r] = prior[last, r]
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #5e620d2b
+def unseen_brands(start: Start, coefficients: Floats, left: Floats, missed: Ints) -> Floats:
+    """Each shopper's q over the brands: pi where nothing was missed, and else `left` times M^n."""
+    unseen = np.empty(left.shape)
+    for some in (slice(k, k + 256) for k in range(0, len(left), 256)):
+        own, q, n = coefficients[some].T.copy(), left[some].T, missed[some]
+        chain = brand_chain(start, switching_rates(start, own, boosts(own[start.loyalty]))[0], n)
+        for k, power in enumerate(chain.powers):
+            q = np.where(n >> k & 1, np.einsum("lr,ljr->jr", q, power), q)
+        unseen[some] = np.where(n > 0, q, chain.steady).T
+    return unseen
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #774d9bed
 @kernel
@@ -249,37 +340,85 @@ def _add_offer(
             for r in range(width if value != 0.0 else 0):
                 gradient[k, r] += value * b[j, r]
 
-# %% ../../nbs/03_tastes/10_stationary_start.ipynb #9d954b60
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #1a80a41b
+@kernel
+def _move_back(q: Floats, step: Floats, d_moved: Floats, d_q: Floats, d_step: Floats) -> None:
+    """Add the derivatives in the two factors of `_move`."""
+    for last in range(len(q)):
+        for j in range(len(q)):
+            for r in range(q.shape[1]):
+                d_q[last, r] += step[last, j, r] * d_moved[j, r]
+            for r in range(q.shape[1]):
+                d_step[last, j, r] += q[last, r] * d_moved[j, r]
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #445fb0f8
+@kernel
+def _back_across_gap(
+    start: Start, first: int, powers: Floats, a: Floats, earlier: Floats, d_powers: Floats
+) -> None:
+    """Add a gap's derivative in the powers, and turn the q of the spell before into its a."""
+    path, (size, width) = _cross_gap(start, first, powers, earlier), a.shape
+    d_q = np.empty((size, width))
+    for last in range(size):
+        for r in range(width):
+            d_q[last, r] = a[last, r] / path[-1, last, r]
+    for k in range(len(path) - 2, -1, -1):
+        if start.missed[first] >> k & 1:
+            d_moved, d_q = d_q, np.zeros((size, width))
+            _move_back(path[k], powers[k], d_moved, d_q, d_powers[k])
+    for last in range(size if start.left[first - 1] < 0 else 0):
+        for r in range(width):
+            earlier[last, r] *= d_q[last, r]
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #775ca4a0
 @kernel
 def _weigh_spells(
     start: Start,
     rows: tuple[int, int],  # a household's first row, and the one after its last
     own: Floats,
     boost: Floats,
-    steady: Floats,
+    chain: Chain,
     log_l: Floats,
     gradient: Floats,
-) -> Floats:
-    """Add the log corrections, and their gradient given pi. Return their derivative in log pi."""
-    p, d_log_steady = np.empty((start.x.shape[1], len(boost))), np.zeros(steady.shape)
-    for first in range(rows[0], rows[1]):
-        end = start.ends[first]
-        if not end:
-            continue
-        q = steady.copy()
-        for t in range(first, end):
+) -> tuple[Floats, Floats]:
+    """Add the log corrections and their gradient. Return those in log pi and in the powers."""
+    (size, width), spells, firsts = chain.steady.shape, 0, np.empty(rows[1] - rows[0], np.int64)
+    for t in range(rows[0], rows[1]):
+        firsts[spells] = t
+        spells += start.ends[t] > 0
+    p, q = np.empty((start.x.shape[1], width)), np.zeros((spells, size, width))
+    for s in range(spells):
+        open_spell(start, firsts[s], chain, q[s - 1], q[s])
+        for t in range(firsts[s], start.ends[firsts[s]]):
             _without_loyalty(start.x[t], start.shelf[t], own, p)
-            observe(p, start.choice[t], start.brands, boost, q, log_l)
+            observe(p, start.choice[t], start.brands, boost, q[s], log_l)
+    d_powers = np.zeros((_levels(start.missed[rows[0] : rows[1]]), size, size, width))
+    for s in range(spells - 1, -1, -1):
+        first, end, a = firsts[s], start.ends[firsts[s]], q[s]
         for t in range(end - 1, first - 1, -1):
-            if t < end - 1:  # the last row's p is still at hand
+            if t < end - 1 or s < spells - 1:  # the last row's p is still at hand
                 _without_loyalty(start.x[t], start.shelf[t], own, p)
-            _add_offer(start, start.x[t], p, boost, q, np.zeros(p.shape), gradient)
-        for last in range(len(q)):
-            repeats = 1.0 if start.brands[last] == start.choice[end - 1] else 0.0
-            for r in range(len(boost)):
-                d_log_steady[last, r] += q[last, r]
-                gradient[start.loyalty, r] += repeats * q[last, r]
-    return d_log_steady
+            _add_offer(start, start.x[t], p, boost, a, np.zeros(p.shape), gradient)
+        for last in range(size):
+            for r in range(width if start.brands[last] == start.choice[end - 1] else 0):
+                gradient[start.loyalty, r] += a[last, r]
+        if s:
+            _back_across_gap(start, first, chain.powers, a, q[s - 1], d_powers)
+    return q[0], d_powers
+
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #9f7c852e
+@kernel
+def _add_gap_rates(start: Start, powers: Floats, d_powers: Floats, d_rates: Floats) -> None:
+    size, _, width = d_rates.shape
+    for k in range(len(d_powers) - 2, -1, -1):
+        step, d_step = powers[k], d_powers[k]
+        for last in range(size):
+            _move_back(step[last], step, d_powers[k + 1, last], d_step[last], d_step)
+    for last in range(size if len(d_powers) else 0):
+        d_row = d_powers[0, last]
+        for j in range(size):
+            for r in range(width):
+                d_rates[last, j, r] += start.frequency * (d_row[j, r] - d_row[last, r])
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #60b21cf5
 @kernel
@@ -340,10 +479,12 @@ def correct_draws(start: Start, rows: tuple[int, int], eta: Floats, log_l: Float
     """Add a household's log correction under each draw, and return its gradient."""
     own = own_coefficients(start, eta)
     boost, gradient = boosts(own[start.loyalty]), np.zeros(own.shape)
-    rates, p = _switching_rates(start, own, boost)
-    steady = _eliminate(rates)
-    d_log_steady = _weigh_spells(start, rows, own, boost, steady, log_l, gradient)
-    _add_usual_offers(start, p, boost, _back_to_rates(rates, steady, d_log_steady), gradient)
+    rates, p = switching_rates(start, own, boost)
+    chain = brand_chain(start, rates, start.missed[rows[0] : rows[1]])
+    d_log_steady, d_powers = _weigh_spells(start, rows, own, boost, chain, log_l, gradient)
+    d_rates = _back_to_rates(rates, chain.steady, d_log_steady)
+    _add_gap_rates(start, chain.powers, d_powers, d_rates)
+    _add_usual_offers(start, p, boost, d_rates, gradient)
     return gradient
 
 
@@ -364,51 +505,58 @@ def add_start_scores(
             total += w[r] * gradient[k, r]
         d_mean[k] += total
 
-# %% ../../nbs/03_tastes/10_stationary_start.ipynb #8111d77a
-def _common_steady(start: Start) -> tuple[Floats, Floats]:
-    """Pi as a column, and the derivatives of its log as coefficients by brands."""
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #48a6d4f7
+def _steady_slopes(start: Start) -> Floats:
+    """The derivatives of log pi, as coefficients by brands."""
     own = np.repeat(start.mean[:, None], len(start.brands), axis=1)
     boost, slopes = boosts(own[start.loyalty]), np.zeros_like(own)
-    rates, p = _switching_rates(start, own, boost)
+    rates, p = switching_rates(start, own, boost)
     steady = _eliminate(rates)
     _add_usual_offers(start, p, boost, _back_to_rates(rates, steady, np.eye(len(steady))), slopes)
-    return steady[:, :1].copy(), slopes
+    return slopes
 
-# %% ../../nbs/03_tastes/10_stationary_start.ipynb #c390922d
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #2e4fc8d3
 @kernel
 def _correct_households(
     first: int,
     stop: int,
     offsets: Ints,
     start: Start,
-    common: tuple[Floats, Floats, Floats],  # the coefficients, g and pi, as one draw
+    common: tuple[Floats, Floats, Floats, Chain],  # one draw's coefficients, g, usual p and chain
     out: tuple[Floats, Floats, Floats],
 ) -> None:
-    (own, boost, steady), (log_l, gradient, d_log_steady) = common, out
+    (own, boost, p, chain), (log_l, gradient, d_log_steady) = common, out
     for i in range(first, stop):
         rows = offsets[i], offsets[i + 1]
-        found = _weigh_spells(start, rows, own, boost, steady, log_l[i], gradient[i])
+        found, d_powers = _weigh_spells(start, rows, own, boost, chain, log_l[i], gradient[i])
         for last in range(len(found)):
             d_log_steady[i, last] = found[last, 0]
+        if len(d_powers):
+            d_rates = np.zeros((len(found), len(found), 1))
+            _add_gap_rates(start, chain.powers, d_powers, d_rates)
+            _add_usual_offers(start, p, boost, d_rates, gradient[i])
 
-
+# %% ../../nbs/03_tastes/10_stationary_start.ipynb #3175611f
 def common_correction(start: Start, offsets: Ints) -> tuple[Floats, Floats]:
     """Each household's log correction at the mean coefficients, and its gradient in them."""
-    n, own, (steady, slopes) = len(offsets) - 1, start.mean[:, None].copy(), _common_steady(start)
+    n, own = len(offsets) - 1, start.mean[:, None].copy()
+    boost = boosts(own[start.loyalty])
+    rates, p = switching_rates(start, own, boost)
+    common = own, boost, p, brand_chain(start, rates, start.missed)
     log_l, gradient = np.zeros((n, 1)), np.zeros((n, len(own), 1))
-    d_log_steady, common = np.zeros((n, len(steady))), (own, boosts(own[start.loyalty]), steady)
+    d_log_steady = np.zeros((n, len(start.brands)))
     out = log_l, gradient, d_log_steady
     in_threads(_correct_households, offsets, 10 * start.x[0].size, offsets, start, common, out)
-    return log_l[:, 0], gradient[..., 0] + d_log_steady @ slopes.T
+    return log_l[:, 0], gradient[..., 0] + d_log_steady @ _steady_slopes(start).T
 
 # %% ../../nbs/03_tastes/10_stationary_start.ipynb #05e30cdc
 @kernel
-def _predict_openings(start: Start, boost: Floats, steady: Floats, past: Floats, p: Floats) -> None:
-    unused = np.zeros(1)
+def _predict_openings(start: Start, boost: Floats, chain: Chain, past: Floats, p: Floats) -> None:
+    q, unused = np.zeros(chain.steady.shape), np.zeros(1)
     for first in range(len(past)):
         if not start.ends[first]:
             continue
-        q = steady.copy()
+        open_spell(start, first, chain, q, q)
         for t in range(first, start.ends[first]):
             for offer in range(len(p)):
                 average_over_unseen(p[offer, t], start.brands, boost, q)
@@ -419,5 +567,6 @@ def common_predictions(start: Start, past: Floats, offered: Floats) -> Floats:
     """Probabilities at some offers, from the design's own at those and at the real ones."""
     own, p = start.mean[:, None].copy(), offered[..., None].copy()
     boost = boosts(own[start.loyalty])
-    _predict_openings(start, boost, steady_brands(start, own, boost), past[..., None].copy(), p)
+    chain = brand_chain(start, switching_rates(start, own, boost)[0], start.missed)
+    _predict_openings(start, boost, chain, past[..., None].copy(), p)
     return p[..., 0]

@@ -56,6 +56,7 @@ class UsualOffers:
     x: Floats  # offers by alternatives by the formula's regressors
     on_shelf: Floats  # offers by alternatives: the share of occasions, which multiplies the odds
     chances: Floats
+    frequency: float = 1.0  # the weighted share of the panel's rows that they stand for
 
 
 def usual_offers(panel: Panel, regressors: Regressors, rows: Ints) -> tuple[UsualOffers, Ints]:
@@ -65,7 +66,8 @@ def usual_offers(panel: Panel, regressors: Regressors, rows: Ints) -> tuple[Usua
     weights = panel.weights[panel.household[rows]]
     means, on_shelf = mean_offers(group, weights, x, available)
     chances = np.bincount(group, weights) / weights.sum()
-    return UsualOffers(x=means, on_shelf=on_shelf, chances=chances), group
+    frequency = float(weights.sum() / panel.weights[panel.household].sum())
+    return UsualOffers(x=means, on_shelf=on_shelf, chances=chances, frequency=frequency), group
 
 # %% ../../nbs/03_tastes/09_usual_offers.ipynb #a53c4c8c
 def missed_periods(panel: Panel) -> Ints:

@@ -10,11 +10,13 @@ from dynchoice.tastes.stationary_start import (
     add_start_scores,
     average_over_unseen,
     boosts,
+    brand_chain,
     correct_draws,
     normalise,
     observe,
+    open_spell,
     own_coefficients,
-    steady_brands,
+    switching_rates,
 )
 
 # %% auto #0
@@ -404,11 +406,13 @@ def _look_ahead(
             if start is not None:
                 own = own_coefficients(start, eta)
                 boost = boosts(own[start.loyalty])
-                steady = steady_brands(start, own, boost)
-                q, known_from = steady, 0
+                rates = switching_rates(start, own, boost)[0]
+                chain = brand_chain(start, rates, start.missed[offsets[i] : offsets[i + 1]])
+                q, known_from = np.zeros(chain.steady.shape), 0
             for k, t in enumerate(range(offsets[i], min(offsets[i + 1], offsets[i] + end))):
                 if start is not None and start.ends[t]:
-                    q, known_from = steady.copy(), start.ends[t]
+                    open_spell(start, t, chain, q, q)
+                    known_from = start.ends[t]
                 if k >= begin:
                     tops[k], shrink = reweigh(log_l, tops[k], w)
                     for o in range(len(p)):
