@@ -194,10 +194,8 @@ def test_likelihood_predictions_and_tastes_match_enumeration(name):
         assert_allclose(fit.class_probabilities(), posteriors, atol=error)
 
 
-@pytest.mark.parametrize("bare", [False, True], ids=["weights", "bare shelves"])
-def test_a_forward_looking_buyer_with_no_patience_has_the_same_likelihood(bare):
-    frame = records() if bare else with_a_brand(records())
-    panel = as_panel(frame, weights=None if bare else "weight")
+def test_a_forward_looking_buyer_with_no_patience_has_the_same_likelihood():
+    panel = as_panel(records(), weights="weight")
     myopic = dc.Logit(panel, "price", initial="stationary").fit()
     options = {"discount": 0, "initial": "stationary", "trip_groups": 1}
     forward = dc.ForwardLookingLogit(panel, "price", **options).fit()

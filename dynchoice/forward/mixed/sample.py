@@ -37,9 +37,8 @@ from ...tastes.household_draws import household_sets
 from ...tastes.usual_offers import UsualOffers, missed_periods, usual_offers
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #46fd5379
-def shrunken_rates(rates: Floats, periods: Ints) -> Floats:
+def shrunken_rates(rates: Floats, periods: Ints, mean: float) -> Floats:
     """Estimates of households' probabilities, from their shares of so many periods."""
-    mean = float(np.average(rates, weights=periods))
     noise = max(mean * (1 - mean), 1e-300) / np.maximum(periods, 1)
     squares = (rates - mean) ** 2
     spread = max(float(np.average(squares - noise, weights=periods)), 0.0)
@@ -62,7 +61,9 @@ def household_rates(panel: Panel, trips: TripRule, groups: int | str | None) -> 
                 label
             ]
         )
-    return shrunken_rates(rates, periods) if isinstance(trips, str | None) else rates
+    if groups == 1 or not isinstance(trips, str | None):
+        return rates
+    return shrunken_rates(rates, periods, mean_rate(panel, rates, panel.weights))
 
 
 def _trip_groups(panel: Panel, trips: TripRule, groups: int | str | None) -> tuple[Ints, Floats]:
