@@ -139,13 +139,14 @@ class Search:
     def differences(self, theta: Floats, size: int, hessian: bool) -> Differences:
         """Households' scores in so many parameters, and the Hessian from the exact gradient."""
         weights, steps = self.weights if hessian else None, 1e-6 * self.scale[:size]
+        moves = steps[:, None] * np.eye(size, len(theta))
         values, gradient = self.likelihood(theta, weights)
-        moved = [
-            self.likelihood(theta + step * unit, weights)
-            for step, unit in zip(steps, np.eye(len(theta)), strict=False)
-        ]
-        scores = np.column_stack([each - values for each, _ in moved]) / steps
-        curvature = np.column_stack([each - gradient for _, each in moved])[:size] / steps
+        above, slopes = zip(
+            *(self.likelihood(theta + move, weights) for move in moves), strict=True
+        )
+        below = [self.likelihood(theta - move)[0] for move in moves]
+        scores = np.subtract(above, below).T / (2 * steps)
+        curvature = np.subtract(slopes, gradient).T[:size] / steps
         return Differences(values, scores, (curvature + curvature.T) / 2 if hessian else None)
 
     def positive(self, information: Floats) -> Floats:
@@ -156,7 +157,9 @@ class Search:
 
     def outer_product(self, theta: Floats, size: int) -> Floats:
         """A first guess at the information in so many parameters."""
-        scores = self.differences(theta, size, hessian=False).scores
+        steps, values = 1e-6 * self.scale[:size], self.likelihood(theta)[0]
+        moves = steps[:, None] * np.eye(size, len(theta))
+        scores = np.column_stack([self.likelihood(theta + m)[0] - values for m in moves]) / steps
         return self.positive((scores.T * self.weights) @ scores)
 
     def climb(self, theta: Floats, information: Floats) -> Summit:
