@@ -320,3 +320,39 @@ def test_every_household_needs_its_trip_probability():
     panel = as_panel(weeks(200, 20).query("shops == 1"), gaps="bridge")
     with pytest.raises(dc.OptionError, match="no probability above 0 and at most 1 for 199"):
         dc.ForwardLookingLogit(panel, "price", trips=pd.Series(0.8, range(199)))
+
+
+def test_a_panel_at_other_prices_draws_a_warning():
+    dearer = as_panel(weeks().assign(**{"price.a": weeks()["price.a"] + 0.5}))
+    with pytest.warns(dc.DataWarning, match="keep the fit's beliefs"):
+        fitted().simulate(dearer)
+
+
+def test_a_column_of_trip_groups_outranks_a_reused_id():
+    fit, df = messy_fit(initial="stationary")[0], messy_weeks()
+    renamed = df.assign(id=df["id"] + 1)  # each now has the id of one in the other group
+    p = fit.predict(as_panel(renamed, gaps="break"))
+    np.testing.assert_allclose(p, fit.predict(), atol=1e-12)
+
+
+def test_one_trip_probability_counts_periods_and_not_trips():
+    rng, trip = np.random.default_rng(5), np.tile([0.2, 1.0], 200)
+    df = normal_buyers(400, 0.0, rng, trip=trip).record(50, rng).query("shops == 1")
+    keywords = {"trips": pd.Series(trip), "trip_groups": 1, "discount": 0.5}
+    fit = dc.ForwardLookingLogit(as_panel(df, gaps="bridge"), "price", **keywords).fit()
+    np.testing.assert_allclose(fit.trip_probabilities, 0.6, atol=0.02)
+    with pytest.raises(dc.DataError, match="gaps='bridge'"):
+        fit.predict(as_panel(df, gaps="break"))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"trips": "chance"}, "looks like their probability"),
+        ({"trip_groups": 3}, "trip_groups needs trips"),
+        ({"random": True}, "list of names"),
+    ],
+)
+def test_arguments_that_would_be_misread_are_refused(keywords, message):
+    with pytest.raises(dc.DynchoiceError, match=message):
+        dc.ForwardLookingLogit(as_panel(weeks(200, 20).assign(chance=0.8)), "price", **keywords)

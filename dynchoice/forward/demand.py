@@ -5,10 +5,9 @@
 # %% ../../nbs/07_forward/07_demand.ipynb #913def68
 from __future__ import annotations
 
-from ..tastes.usual_offers import mean_offers
-
 # %% auto #0
-__all__ = ['with_discounts', 'joint_estimates', 'recorded_purchases', 'shared_fields', 'FittedPlanners', 'GroupedPlanners']
+__all__ = ['MOST_SEGMENTS', 'with_discounts', 'joint_estimates', 'recorded_purchases', 'own_utility', 'shared_fields',
+           'FittedPlanners', 'GroupedPlanners']
 
 # %% ../../nbs/07_forward/07_demand.ipynb #39292cd4
 from collections.abc import Callable, Iterator, Sequence
@@ -31,6 +30,8 @@ from ..dynamics.bellman import check_discount
 from .groups import Group
 from .trips import Trips, Visits, priced_rows
 from .values import plan
+from ..tastes.lasting_offers import lasting_utility, like_households
+from ..tastes.usual_offers import mean_offers
 
 # %% ../../nbs/07_forward/07_demand.ipynb #b02818c6
 def with_discounts(theta: Floats, directions: Floats, names: Sequence[str]) -> Estimates:
@@ -72,6 +73,15 @@ def recorded_purchases(
         yield Purchases(softmax(values[used], axis=1), float(np.exp(phi[k])), pairs[used])
 
 # %% ../../nbs/07_forward/07_demand.ipynb #6ebdcb35
+MOST_SEGMENTS = 48
+
+
+def own_utility(trips: Visits, slopes: Floats) -> Floats:
+    """What each household's lasting levels add to each alternative's utility."""
+    panel, rows = trips.design.panel, np.flatnonzero(priced_rows(trips.design.panel))
+    return lasting_utility(panel, rows, trips.design.regressors.evaluate(panel, rows), slopes)
+
+
 def shared_fields(trips: Visits, segments: Sequence[Floats]) -> dict[str, Any]:
     """What the planners of any fit have, given the household weights of each segment."""
     panel, prices = trips.design.panel, trips.prices
@@ -130,12 +140,23 @@ class GroupedPlanners(FittedPlanners):
     trips: Trips
     groups: Sequence[Group]
     fixed_discount: float | None
+    members: tuple[tuple[int, Floats], ...]  # each segment's group and households
 
     @staticmethod
     def of(trips: Trips, groups: Sequence[Group], fixed_discount: float | None) -> GroupedPlanners:
         """From the parts of a result."""
+        slopes = np.mean([group.estimate.values[: trips.n_covariates] for group in groups], axis=0)
+        utility, each = own_utility(trips, slopes), max(MOST_SEGMENTS // len(groups), 1)
+        explained = np.diff(trips.design.offsets) > 0
+        members = tuple(
+            (g, group.weights * np.bincount(own, minlength=len(utility)))
+            for g, group in enumerate(groups)
+            for own in like_households(np.flatnonzero(group.weights), utility, each)
+            if explained[own].any()
+        )
         return GroupedPlanners(
-            **shared_fields(trips, [group.weights for group in groups]),
+            **shared_fields(trips, [weights for _, weights in members]),
+            members=members,
             estimates=joint_estimates(groups),
             names=groups[0].estimate.names * len(groups),
             trips=trips,
@@ -149,11 +170,13 @@ class GroupedPlanners(FittedPlanners):
 
     def preferences(self, theta: Floats) -> list[Preferences]:
         k, trips_each, found = self.trips.n_covariates, np.diff(self.trips.design.offsets), []
-        for group, phi in zip(self.groups, self._phis(theta), strict=True):
+        phis = self._phis(theta)
+        for g, weights in self.members:
+            group, phi = self.groups[g], phis[g]
             phi[k] *= self.loyal
             check_discount(phi[-1])
             weight, utility = (
-                by_group((group.weights * trips_each)[:, None]),
+                by_group((weights * trips_each)[:, None]),
                 self.trips.tables @ phi[k:-1],
             )
             found.append(

@@ -5,12 +5,6 @@
 # %% ../../nbs/07_forward/10_model.ipynb #913def68
 from __future__ import annotations
 
-from .mixed.fitting import Fitting
-from .mixed.results import MixedForwardResult, fit_mixed
-from .mixed.sample import Sample, gather_sample
-from .mixed.types import PatientMixing
-from ..tastes.distributions import Names, as_list, read_tastes, with_factors
-
 # %% auto #0
 __all__ = ['ForwardLookingLogit']
 
@@ -40,9 +34,14 @@ from ..data.design import sample_facts
 from ..data.formulas import Formula
 from ..data.panel import Panel, check_panel
 from ..dynamics.bellman import check_discount
+from .demand import own_utility
 from .discount import DiscountResult, Evidence
 from .distance import FINE_GRID, build_moments, distance_influence
 from .groups import FitOne, Group, fit_groups
+from .mixed.fitting import Fitting
+from .mixed.results import MixedForwardResult, fit_mixed
+from .mixed.sample import Sample, gather_sample
+from .mixed.types import PatientMixing
 from .mpec import mpec
 from .price_states import PriceStates, independence_pvalue
 from dynchoice.forward.profile import (
@@ -56,6 +55,8 @@ from dynchoice.forward.profile import (
 )
 from .results import DistanceResult, ForwardResult
 from .trips import TripRule, Trips, gather_trips, priced_rows
+from ..tastes.distributions import Names, as_list, read_tastes, with_factors
+from ..tastes.lasting_offers import spread_within, uneven_offers
 
 # %% ../../nbs/07_forward/10_model.ipynb #091e34a0
 def _by_likelihood(
@@ -180,8 +181,21 @@ def _taste_cautions(fit: DiscountResult) -> list[str]:
     return notes
 
 
+def _offer_cautions(fit: DiscountResult) -> list[str]:
+    """Equal tastes and groups know of lasting differences in offers only through price states."""
+    if not (isinstance(fit, ForwardResult) and fit.converged) or fit.fixed_discount == 0:
+        return []
+    trips, prices = fit.trips, fit.trips.prices
+    utility = own_utility(trips, fit.estimate.values[: trips.n_covariates])[prices.household]
+    consequence = (
+        "that the price states leave out. That distorts the plans. A model with random tastes or "
+        "initial='stationary' allows for such differences."
+    )
+    return uneven_offers(spread_within(utility, prices.state), consequence)
+
+
 def _with_cautions(fit: DiscountResult) -> DiscountResult:
-    fit = replace(fit, notes=(*fit.notes, *_taste_cautions(fit)))
+    fit = replace(fit, notes=(*fit.notes, *_taste_cautions(fit), *_offer_cautions(fit)))
     if not (fit.evidence and fit.converged):
         return fit
     notes = [
@@ -355,6 +369,11 @@ class ForwardLookingLogit:
         other._panel, other._trips = panel, other._gather()
         return other
 
+    @property
+    def _thinning(self) -> int:
+        """By how much fewer draws will do than for households who all meet the same offers."""
+        return 1 if self._mixing is None else Fitting(self._trips, self._mixing, None, 0).thinning
+
     def _likelihood(self) -> Likelihood:
         if self._mixing is not None:
             fitting = Fitting(self._trips, self._mixing, None, 0)
@@ -458,7 +477,8 @@ class ForwardLookingLogit:
         smoothing : float, optional
             The trips that minimum distance adds to each state; 1 by default.
         draws : int, optional
-            Of random tastes. By default 2,048, and more if the simulation error calls for it.
+            Of random tastes. By default 2,048, or down to 512 for each of many small sets of
+            households, and more if the simulation error calls for it.
         cov, resamples, seed, n_jobs, max_iterations, progress
             As for every model.
 

@@ -5,8 +5,6 @@
 # %% ../../nbs/07_forward/00_price_states.ipynb #913def68
 from __future__ import annotations
 
-from ..tastes.usual_offers import mean_offers, offer_vectors
-
 # %% auto #0
 __all__ = ['independence_pvalue', 'rows_per_price', 'Faced', 'PriceStates', 'price_states']
 
@@ -23,6 +21,7 @@ from ..core.errors import TooLargeError
 from ..core.summary import Summarised, Summary
 from ..data.panel import Panel
 from ..dynamics.prices import balanced, count_steps, find_regimes, weighted_chain
+from ..tastes.usual_offers import mean_offers, offer_vectors
 
 # %% ../../nbs/07_forward/00_price_states.ipynb #fdfa7943
 def independence_pvalue(steps: Floats) -> float:

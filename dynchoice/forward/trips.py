@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TripRule', 'priced_rows', 'find_trips', 'trip_rates', 'mean_rate', 'household_labels', 'Visits', 'find_visits',
-           'Trips', 'gather_trips']
+__all__ = ['TripRule', 'priced_rows', 'find_trips', 'trip_rates', 'periods_covered', 'mean_rate', 'household_labels', 'Visits',
+           'find_visits', 'Trips', 'gather_trips']
 
 # %% ../../nbs/07_forward/01_trips.ipynb #472e1295
 import numbers
@@ -56,6 +56,11 @@ def find_trips(panel: Panel, trips: TripRule) -> Bools:
         raise DataError(
             f"{trips!r} must count trips, and be above 0 for a purchase: see {panel.locate(bad)}."
         )
+    if 0 < number.min() < 1 and number.max() <= 1:
+        raise DataError(
+            f"{trips!r} must count trips, but it looks like their probability. Give that as a "
+            "Series with one value for each household."
+        )
     return np.asarray(priced_rows(panel) & (number > 0))
 
 
@@ -78,9 +83,15 @@ def trip_rates(panel: Panel, trips: TripRule) -> Floats:
     return np.asarray(rates)
 
 
-def mean_rate(panel: Panel, rates: Floats, weights: Floats) -> float:
-    """The probability of a trip in a period of the households with these weights."""
-    return min(float(np.average(rates, weights=weights * np.diff(panel.offsets))), 1.0)
+def periods_covered(panel: Panel, trips: TripRule) -> Floats:
+    """Each household's periods. If the rows are only its trips, there are more of them."""
+    rows = np.diff(panel.offsets).astype(float)
+    return rows if isinstance(trips, str | None) else rows / trip_rates(panel, trips)
+
+
+def mean_rate(rates: Floats, periods: Floats) -> float:
+    """The probability of a trip in a period, from households' own and their weighted periods."""
+    return min(float(np.average(rates, weights=periods)), 1.0)
 
 
 def _one_period_on(panel: Panel, rows: Ints, only_trips: bool) -> Bools:
@@ -139,8 +150,9 @@ def find_visits(
     trips: TripRule,
     count: int | None,
     levels: int | None = None,
+    passing: Floats | None = None,
 ) -> Visits:
-    """Lay out some trips, and find the price states."""
+    """Lay out some trips, and find the states of the covariates, or of their `passing` part."""
     with_prices, only_trips = np.flatnonzero(priced_rows(panel)), not isinstance(trips, str | None)
     follows = _one_period_on(panel, with_prices, only_trips)
     if (
@@ -152,7 +164,7 @@ def find_visits(
             "trips says that some periods have no trip, but no record skips one. "
             "Give the panel its time column, with gaps='bridge'."
         )
-    x = regressors.evaluate(panel, with_prices)
+    x = regressors.evaluate(panel, with_prices) if passing is None else passing
     prices = price_states(panel, with_prices, x, regressors.names, follows, count, levels)
     design = lay_out(panel, regressors, rows, "lag")
     check_choices(design)
@@ -189,6 +201,7 @@ class Trips(Visits):
     x: Floats  # cells by alternatives by coefficients, intercepts included
     counts: Any  # sparse: households by (cell, choice)
     rates: Floats | None = None  # each household's trip probability, if groups have their own
+    periods: Floats | None = None  # and the periods that it covers
 
     @property
     def is_split(self) -> bool:
@@ -197,9 +210,9 @@ class Trips(Visits):
 
     def of_group(self, weights: Floats) -> Trips:
         """With the trip probability of the households that have these weights."""
-        if self.rates is None:
+        if self.rates is None or self.periods is None:
             return self
-        return replace(self, trip_probability=mean_rate(self.design.panel, self.rates, weights))
+        return replace(self, trip_probability=mean_rate(self.rates, weights * self.periods))
 
     def totals(self, weights: Floats) -> Floats:
         """The weighted count of each choice in each cell."""
@@ -232,12 +245,13 @@ def gather_trips(
     example, cell = distinct_rows(design.x.reshape(len(rows), -1).view(np.uint32))
     check_size(len(example), width, 2 * len(design.names))
     dummies = np.tile(np.eye(width)[:, design.intercepts], (len(example), 1, 1))
-    shape = (panel.n_households, len(example) * width)
+    shape, periods = (panel.n_households, len(example) * width), periods_covered(panel, trips)
     return Trips(
         **vars(visits),
-        trip_probability=mean_rate(panel, rates, panel.weights),
+        trip_probability=mean_rate(rates, panel.weights * periods),
         sorting_rows=sorting_rows,
         rates=rates if grouped else None,
+        periods=periods if grouped else None,
         cell=cell,
         price_state=prices.state[np.searchsorted(with_prices, rows[example])],
         loyalty_state=np.searchsorted(law.last, panel.last_brand[rows[example]]),

@@ -45,6 +45,7 @@ from dynchoice.random_effects.search import (
 from ..tastes.classes import Classes
 from ..tastes.distributions import Names, Tastes, as_list, read_tastes
 from ..tastes.index import Index, Terms, build_index
+from ..tastes.lasting_offers import lasting_utility, uneven_offers
 from ..tastes.mixing import Fitted, Mixing, Model, Plan
 
 # %% ../../nbs/08_random_effects/05_model.ipynb #1b007948
@@ -123,6 +124,19 @@ def _allow_for_decays(model: Model, plan: Plan, found: Estimate) -> tuple[Estima
     return replace(found, covariance=covariance, influence=influence), notes
 
 # %% ../../nbs/08_random_effects/05_model.ipynb #0d94c5bf
+def _start_cautions(fitted: Fitted) -> list[str]:
+    """The stationary start gives all households the same usual offers."""
+    if fitted.index.usual is None:
+        return []
+    design, k = fitted.index.design, len(fitted.index.design.regressors.names)
+    utility = lasting_utility(design.panel, design.rows, design.x[..., :k], fitted.theta[:k])
+    consequence = (
+        "that the stationary start leaves out. That can pass for loyalty. Compare "
+        "ForwardLookingLogit with discount=0, whose start allows for such differences."
+    )
+    return uneven_offers(utility.std(axis=0).max(), consequence)
+
+
 def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> ChoiceResult:
     """Estimate a model, and gather what its summary should say."""
     likelihood, reached = _prepare(model, plan, options)
@@ -141,7 +155,13 @@ def fit_model(title: str, model: Model, plan: Plan, options: FitOptions) -> Choi
     if found.converged:
         facts |= numerical_facts(fitted, found.hessian) if model.mixing.simulated else {}
         found, widened = _allow_for_decays(model, plan, found)
-        notes = (*notes, *widened, *_decay_notes(fitted), *model.mixing.notes(fitted.phi))
+        notes = (
+            *notes,
+            *widened,
+            *_decay_notes(fitted),
+            *model.mixing.notes(fitted.phi),
+            *_start_cautions(fitted),
+        )
     else:
         found = replace(found, covariance=np.full((len(names), len(names)), np.nan))
     return ChoiceResult(

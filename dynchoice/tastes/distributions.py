@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['Names', 'Tastes', 'as_list', 'read_tastes', 'with_factors']
 
 # %% ../../nbs/03_tastes/03_distributions.ipynb #794a8d29
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -127,6 +127,8 @@ class Tastes:
 # %% ../../nbs/03_tastes/03_distributions.ipynb #2b7fab3a
 def as_list(names: Names | None) -> list[str]:
     """One name or several, as a list."""
+    if not isinstance(names, Iterable) and names:
+        raise OptionError(f"A name or a list of names is needed, not {names!r}.")
     return [names] if isinstance(names, str) else list(names or ())
 
 

@@ -315,14 +315,14 @@ def _with_conditions(index: Index) -> Index:
 STATIONARY_NOTE = (
     "The stationary start supposes that every household had long been shopping as it does now, at "
     "the panel's usual offers. It fails for a new product, new buyers, a sample selected on its "
-    "purchases, or prices that persist for long or differ much between households."
+    "purchases, or prices that persist for long."
 )
 
 
 def _with_usual_offers(index: Index) -> Index:
     panel = index.design.panel
     stocked = np.flatnonzero((panel.available & panel.is_brand).any(axis=1))
-    usual = usual_offers(panel, index.design.regressors, stocked)[0]
+    usual = usual_offers(panel, stocked, index.design.regressors.evaluate(panel, stocked))[0]
     return replace(index, usual=usual, notes=(STATIONARY_NOTE,))
 
 

@@ -5,8 +5,6 @@
 # %% ../../nbs/03_tastes/09_usual_offers.ipynb #7aa56f7d
 from __future__ import annotations
 
-from ..data.frames.time import period_numbers
-
 # %% auto #0
 __all__ = ['USUAL_OFFERS', 'offer_vectors', 'mean_offers', 'UsualOffers', 'usual_offers', 'missed_periods']
 
@@ -17,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints
-from ..data.formulas import Regressors
+from ..data.frames.time import period_numbers
 from ..data.panel import Panel
 from ..dynamics.prices import find_regimes
 
@@ -59,9 +57,9 @@ class UsualOffers:
     frequency: float = 1.0  # the weighted share of the panel's rows that they stand for
 
 
-def usual_offers(panel: Panel, regressors: Regressors, rows: Ints) -> tuple[UsualOffers, Ints]:
+def usual_offers(panel: Panel, rows: Ints, x: Floats) -> tuple[UsualOffers, Ints]:
     """The usual offers of some rows with a brand on the shelf, and the one for each row."""
-    x, available = regressors.evaluate(panel, rows), panel.available[rows]
+    available = panel.available[rows]
     group = find_regimes(offer_vectors(panel, x, available), USUAL_OFFERS, seed=0)
     weights = panel.weights[panel.household[rows]]
     means, on_shelf = mean_offers(group, weights, x, available)

@@ -51,6 +51,7 @@ KINDS = {
     "common tastes": "tastes.mixing:Mixing",
     "choice model": "tastes.mixing:Model",
     "numerical settings": "tastes.mixing:Plan",
+    "lasting offers": "tastes.lasting_offers:LastingOffers",
     "usual offers": "tastes.usual_offers:UsualOffers",
     "demand path": "demand.effects:DemandPath",
     "effect": "demand.effects:Effect",

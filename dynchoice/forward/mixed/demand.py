@@ -22,7 +22,7 @@ from ...demand.logit_types import LogitTypes
 from ...demand.planners import Preferences, Shelf, by_group
 from ...demand.uncertainty import Totals
 from ...dynamics.bellman import check_discount
-from ..demand import FittedPlanners, shared_fields, with_discounts
+from ..demand import MOST_SEGMENTS, FittedPlanners, shared_fields, with_discounts
 from .draws import Points, wide_points
 from .plans import Outlook, next_trip, solve_plans
 from .sample import Sample
@@ -37,6 +37,15 @@ ABSENT = -100.0  # the utility of an alternative that is not on the shelf
 def _with_stock(x: Floats, on_shelf: Floats, means: Floats) -> Floats:
     stock = np.log(np.maximum(on_shelf, np.exp(ABSENT)))[..., None]
     return np.concatenate([np.where(on_shelf[..., None] > 0, x, means), stock], axis=-1)
+
+# %% ../../../nbs/07_forward/mixed/09_demand.ipynb #c737e373
+def _at_own_level(shelf: Shelf, frequency: Floats) -> Shelf:
+    regime = np.repeat(np.arange(len(frequency)), np.diff(shelf.offsets))
+    weights = (frequency[regime] * shelf.chances)[:, None] * (shelf.x[..., -1] == 0)
+    gaps = np.einsum("ej,ejk->jk", weights, shelf.x - shelf.expected[regime, 0])
+    gaps[:, -1] = 0.0  # being on the shelf has no level
+    level = gaps / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
+    return shelf._replace(expected=shelf.expected + level)
 
 # %% ../../../nbs/07_forward/mixed/09_demand.ipynb #6a7b8547
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,11 +65,11 @@ class MixedPlanners(FittedPlanners):
         """From a fit, and moves of its parameters by one standard error."""
         assert isinstance(fitted.mixing, PatientMixing)
         weights = sample.design.panel.weights * (np.diff(sample.design.offsets) > 0)
-        each = [
-            (float(p), weights * (sample.group == g))
-            for g, p in enumerate(sample.trip_probabilities)
-        ]
-        members = tuple(pair for pair in each if pair[1].any())
+        sets = sample.alike(weights > 0, fitted.theta[: sample.n_covariates], MOST_SEGMENTS)
+        members = tuple(
+            (chance, weights * np.bincount(own, minlength=len(weights))) for chance, own in sets
+        )
+        is_split = len(members) > len(sample.trip_probabilities)
         return MixedPlanners(
             **shared_fields(sample, [own for _, own in members]),
             estimates=with_discounts(fitted.theta, directions, fitted.model.searched),
@@ -69,7 +78,7 @@ class MixedPlanners(FittedPlanners):
             trips=sample,
             mixing=fitted.mixing,
             members=members,
-            count=count or USUAL_TYPES,
+            count=count or USUAL_TYPES * (4 if is_split else 1),
             seed=seed,
         )
 
@@ -108,6 +117,13 @@ class MixedPlanners(FittedPlanners):
         means = x.sum(axis=0) / np.maximum(available.sum(axis=0), 1)[:, None]
         usual = np.ones(expected.shape[:-1]) if on_shelf is None else on_shelf[:, None]
         return _with_stock(x, available, means), _with_stock(expected, usual, means)
+
+    def _shelves(self, change: Change) -> list[Shelf]:
+        shelves = super()._shelves(change)
+        if not self.trips.levels.any():
+            return shelves
+        pairs = zip(shelves, self.segments, strict=True)
+        return [_at_own_level(shelf, segment.frequency) for shelf, segment in pairs]
 
     def _values(self, types: Preferences, shelf: Shelf) -> Floats:
         assert types.loyalty is not None

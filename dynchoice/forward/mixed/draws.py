@@ -39,7 +39,9 @@ def _futures(
     future = np.zeros((len(centres), len(sample.prices.centres), len(sample.brands)))
     for crowd in crowds:
         own = mean + loadings @ centres[crowd.households].T
-        types = population.types(own, theta[-1], crowd.trip_probability, crowd.gaps[:0], None, 1e-4)
+        types = population.types(
+            own, theta[-1], crowd.trip_probability, crowd.level, crowd.gaps[:0], None, 1e-4
+        )
         future[crowd.households] = np.nan_to_num(types.future.T)
     design, added = sample.design, np.zeros(sample.design.available.shape)
     added[:, sample.brands] = future[design.panel.household[design.rows], sample.price_states]

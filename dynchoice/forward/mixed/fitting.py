@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['USUAL_DRAWS', 'MOST_DRAWS', 'MOST_WORK', 'patient_model', 'Finished', 'Fitting', 'discount_evidence',
-           'simulation_facts']
+           'simulation_facts', 'level_cautions']
 
 # %% ../../../nbs/07_forward/mixed/07_fitting.ipynb #ebcfef69
 from collections.abc import Sequence
@@ -37,6 +37,7 @@ from dynchoice.forward.mixed.search import (
 from .types import PatientMixing, Population
 from ...tastes.distributions import read_tastes
 from ...tastes.index import Index, Terms
+from ...tastes.lasting_offers import uneven_offers
 from ...tastes.mixing import Mixing, Model
 
 # %% ../../../nbs/07_forward/mixed/07_fitting.ipynb #70b1023e
@@ -82,7 +83,18 @@ class Fitting:
 
     @cached_property
     def _parts(self) -> tuple[Population, Sequence[Crowd]]:
-        return Population(self.sample, self.mixing.tastes), form_crowds(self.sample)
+        slopes = self.first_guess[: self.sample.n_covariates]
+        return Population(self.sample, self.mixing.tastes), form_crowds(self.sample, slopes)
+
+    @property
+    def thinning(self) -> int:
+        """By how much the draws can be cut, as levels have made the crowds many and small."""
+        if not self.sample.levels.any():
+            return 1
+        crowds = self._parts[1]
+        levels = len({crowd.level.tobytes() for crowd in crowds})
+        sets = levels / len({crowd.trip_probability for crowd in crowds})
+        return 4 if sets >= 8 else 2 if sets >= 3 else 1
 
     @property
     def free(self) -> bool:
@@ -97,6 +109,7 @@ class Fitting:
             likelihood, weights, np.append(self.model.scale, [1.0] * (not self.free)), most
         )
 
+    @cached_property
     def first_guess(self) -> Floats:
         """A pooled logit's estimates, some spread, and the fixed discount factor or zero."""
         sample, tastes = self.sample, self.mixing.tastes
@@ -108,7 +121,7 @@ class Fitting:
 
     def _pilot(self, weights: Floats) -> tuple[Floats, Floats]:
         """Parameters near the peak, and a guess at the information there."""
-        theta, few = self.first_guess(), min(self.draws or USUAL_DRAWS, 256)
+        theta, few = self.first_guess.copy(), min(self.draws or USUAL_DRAWS, 256)
         for turn in range(6):
             search = self.search(theta, few, self.seed, weights)
             guess = search.outer_product(theta, len(theta) - (not (self.free and turn)))
@@ -129,7 +142,7 @@ class Fitting:
 
     def _first_climb(self, weights: Floats, most: int) -> Search:
         """A search with its final draws, and one point of the profile."""
-        (theta, guess), draws = self._pilot(weights), self.draws or USUAL_DRAWS
+        (theta, guess), draws = self._pilot(weights), self.draws or USUAL_DRAWS // self.thinning
         start, size = (
             np.append(theta[:-1], on_grid(theta[-1]) if self.free else theta[-1]),
             len(theta) - 1,
@@ -207,3 +220,15 @@ def simulation_facts(fitting: Fitting, finished: Finished, found: Estimate) -> d
         warn(f"{message} Use more draws.", ConvergenceWarning)
     error = f"up to {means:.2f} standard errors, and {spreads:.2f} for the spread of tastes"
     return facts | {"Simulation error": error}
+
+# %% ../../../nbs/07_forward/mixed/07_fitting.ipynb #7b435436
+def level_cautions(finished: Finished) -> list[str]:
+    """A warning and a note, if the levels within crowds differ by much."""
+    likelihood = finished.search.likelihood
+    sample = likelihood.population.sample
+    left = [
+        sample.levels[c.households][:, sample.brands] - c.level[..., 0] for c in likelihood.crowds
+    ]
+    spread = (np.concatenate(left) @ finished.theta[: sample.n_covariates]).std(axis=0).max()
+    consequence = "that their plans and starts leave out. That can pass for loyalty and planning."
+    return uneven_offers(spread, consequence)

@@ -5,8 +5,6 @@
 # %% ../../../nbs/07_forward/mixed/05_likelihood.ipynb #bfd8131a
 from __future__ import annotations
 
-from .draws import anchor_draws
-
 # %% auto #0
 __all__ = ['SimulatedLikelihood']
 
@@ -18,6 +16,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.kernels import kernel, serial_blas
 from ...core.vector_math import vector_exp
+from .draws import anchor_draws
 from .sample import Crowd
 from .tallies import loglik_slopes, logliks
 from .types import Population
@@ -67,6 +66,7 @@ class SimulatedLikelihood:
                 mean + loadings @ xi,
                 theta[-1],
                 crowd.trip_probability,
+                crowd.level,
                 crowd.gaps,
                 self.futures.get(k),
                 accuracy,

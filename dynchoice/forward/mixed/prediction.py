@@ -6,20 +6,22 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['sample_on', 'predict_choices', 'simulate_planners']
+__all__ = ['sample_on', 'check_beliefs', 'predict_choices', 'simulate_planners']
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #75580c98
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, distinct_rows
-from ...core.errors import DynchoiceError, check_count
+from ...core.errors import DataError, DynchoiceError, check_count, warn
 from ...data.design import lay_out, redesign
 from ...data.panel import Panel
 from .draws import wide_points
 from dynchoice.forward.mixed.sample import (
+    MOST_TRIP_GROUPS,
     Records,
     Sample,
     explained_trips,
@@ -29,39 +31,80 @@ from dynchoice.forward.mixed.sample import (
 )
 from .tallies import Offers
 from .types import Population, Types
-from ..trips import priced_rows
-from ...tastes.usual_offers import offer_vectors
+from ..trips import household_labels, priced_rows
+from ...tastes.usual_offers import missed_periods, offer_vectors
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #249538f1
+def _passing(sample: Sample, panel: Panel) -> tuple[Ints, Floats, Floats]:
+    """A panel's rows with prices, its households' levels, and the passing part on those rows."""
+    rows, regressors = np.flatnonzero(priced_rows(panel)), sample.design.regressors
+    levels, passing = sample.lasting.split(panel, rows, regressors.evaluate(panel, rows))
+    return rows, levels, passing
+
+
 def _nearest_states(sample: Sample, x: Floats, available: Bools) -> Ints:
     from scipy.spatial import KDTree
 
-    panel, rows = sample.design.panel, np.flatnonzero(priced_rows(sample.design.panel))
-    both = np.vstack([sample.design.regressors.evaluate(panel, rows), x])
-    vectors = offer_vectors(panel, both, np.vstack([panel.available[rows], available]), len(rows))
+    panel, (rows, _, own) = sample.design.panel, _passing(sample, sample.design.panel)
+    shelves = np.vstack([panel.available[rows], available])
+    vectors = offer_vectors(panel, np.vstack([own, x]), shelves, len(rows))
     first, kind = distinct_rows(np.ascontiguousarray(vectors + 0.0).view(np.uint32))
     seen = first[first < len(rows)]
     nearest = seen[KDTree(vectors[seen]).query(vectors[first])[1]]
     return np.asarray(sample.prices.state[nearest[kind[len(rows) :]]])
 
 
+def _trip_groups_on(sample: Sample, panel: Panel) -> Ints:
+    if len(sample.trip_probabilities) == 1:
+        return np.zeros(panel.n_households, np.int64)
+    fitted = sample.design.panel
+    if isinstance(name := sample.trip_groups, str):
+        (old, old_labels), (new, labels) = (
+            household_labels(each, name, MOST_TRIP_GROUPS) for each in (fitted, panel)
+        )
+        known = old_labels.get_indexer(labels)[new]
+        group = sample.group[np.unique(old, return_index=True)[1]][known]
+    else:
+        known = fitted.households.get_indexer(panel.households)
+        group = sample.group[known]
+    if (known >= 0).all():
+        return np.asarray(group)
+    rates = household_rates(panel, sample.trips, sample.trip_groups)
+    nearest = np.abs(rates[:, None] - sample.trip_probabilities).argmin(axis=1)
+    return np.asarray(np.where(known < 0, nearest, group))
+
+
 def sample_on(sample: Sample, panel: Panel) -> Sample:
     """The same model, beliefs and usual offers, for the trips of another panel."""
-    whole, rows = redesign(sample.design, panel, every_row=True), np.flatnonzero(priced_rows(panel))
-    state = _nearest_states(sample, whole.x[rows, :, : sample.n_covariates], panel.available[rows])
-    known = sample.design.panel.households.get_indexer(panel.households)
-    group = sample.group[known]
-    if (known < 0).any() and len(sample.trip_probabilities) > 1:
-        rates = household_rates(panel, sample.trips, sample.trip_groups)
-        nearest = np.abs(rates[:, None] - sample.trip_probabilities).argmin(axis=1)
-        group = np.where(known < 0, nearest, group)
+    whole = redesign(sample.design, panel, every_row=True)
+    only_trips = not isinstance(sample.trips, str | None) and sample.trip_probabilities.min() < 1
+    if only_trips and missed_periods(panel).any() and not missed_periods(sample.design.panel).any():
+        raise DataError("The fit's rows are only the trips, so give this panel gaps='bridge' too.")
+    rows, levels, passing = _passing(sample, panel)
+    state = _nearest_states(sample, passing, panel.available[rows])
     trips = explained_trips(panel, sample.trips, sample.usual is not None)
     return replace(
         sample,
         design=lay_out(panel, whole.regressors, trips, "lag"),
         prices=replace(sample.prices, state=state, household=panel.household[rows]),
-        group=group,
+        group=_trip_groups_on(sample, panel),
+        levels=levels,
     )
+
+# %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #8fa21f0f
+def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
+    """Warn if a panel's offers are far from those that the fit's buyers expect."""
+    each = []
+    for own in (sample.design.panel, panel):
+        rows, _, passing = _passing(sample, own)
+        each.append(pd.DataFrame(passing @ slopes).where(own.available[rows]))
+    (old, new), periods = each, len(pd.unique(panel.time))
+    moved = (new.mean() - old.mean()).abs()
+    if (moved > np.maximum(0.1, 3 * old.std() / np.sqrt(periods))).any():
+        warn(
+            "This panel's offers differ throughout from those of the fit, but its buyers keep the "
+            "fit's beliefs and start. For a lasting change in prices, use demand().at()."
+        )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #1c6548cd
 def _steps(offsets: Ints, households: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -72,9 +115,11 @@ def _steps(offsets: Ints, households: Ints) -> Iterator[tuple[Ints, Ints]]:
         yield who, offsets[households[who]] + step
 
 
-def _solved(population: Population, theta: Floats, xi: Floats, chance: float, gaps: Ints) -> Types:
+def _solved(
+    population: Population, theta: Floats, xi: Floats, chance: float, level: Floats, gaps: Ints
+) -> Types:
     mean, loadings = population.spread(theta)
-    types = population.types(mean + loadings @ xi, theta[-1], chance, gaps)
+    types = population.types(mean + loadings @ xi, theta[-1], chance, level, gaps)
     if not np.isfinite(types.future).all():
         raise DynchoiceError("The Bellman equation could not be solved: utilities are too extreme.")
     return types
@@ -124,12 +169,15 @@ def _filtered(
 
 def predict_choices(population: Population, theta: Floats, draws: int, seed: int) -> Floats:
     """The probability of each alternative on each explained trip."""
-    sample, crowds = population.sample, form_crowds(population.sample)
+    sample = population.sample
+    crowds = form_crowds(sample, theta[: sample.n_covariates])
     p = np.zeros((len(sample.design.rows), len(sample.brands) + 1))
     trips = sample, sample.faced(), read_records(sample.design)
     for number, crowd in enumerate(crowds):
         points = wide_points(population.tastes.dimensions, draws, seed, number)
-        types = _solved(population, theta, points.xi, crowd.trip_probability, crowd.gaps)
+        types = _solved(
+            population, theta, points.xi, crowd.trip_probability, crowd.level, crowd.gaps
+        )
         _filtered(*trips, types, points.log_weights, crowd.households, p)
     is_brand = sample.design.panel.is_brand
     return p[:, np.where(is_brand, np.cumsum(is_brand) - 1, -1)]
@@ -155,7 +203,8 @@ def simulate_planners(population: Population, theta: Floats, seed: int) -> Panel
         if not len(households := np.flatnonzero(sample.group == g)):
             continue
         xi = rng.standard_normal((population.tastes.dimensions, len(households)))
-        own, future, carry = _solved(population, theta, xi, chance, gaps).draws
+        levels = sample.levels[households][:, sample.brands].transpose(1, 2, 0)
+        own, future, carry = _solved(population, theta, xi, chance, levels, gaps).draws
         carry, lasts = (
             carry.reshape(len(gaps), n, n, len(households)),
             np.zeros(len(households), np.int64),

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MixedForwardResult', 'fit_mixed']
+__all__ = ['FIXED', 'MixedForwardResult', 'fit_mixed']
 
 # %% ../../../nbs/07_forward/mixed/10_results.ipynb #6b695f48
 from collections.abc import Callable, Mapping
@@ -28,8 +28,18 @@ from ...demand.demand import Demand, make_demand
 from ...dynamics.bellman import check_discount
 from ..groups import Group
 from .demand import MixedPlanners
-from .fitting import Fitting, discount_evidence, simulation_facts
-from .prediction import predict_choices, sample_on, simulate_planners
+from dynchoice.forward.mixed.fitting import (
+    Fitting,
+    discount_evidence,
+    level_cautions,
+    simulation_facts,
+)
+from dynchoice.forward.mixed.prediction import (
+    check_beliefs,
+    predict_choices,
+    sample_on,
+    simulate_planners,
+)
 from .sample import Sample
 from .types import PatientMixing, Population
 from ..results import PlanningResult
@@ -38,6 +48,9 @@ from ...tastes.index import STATIONARY_NOTE
 from ...tastes.mixing import Fitted, Plan
 
 # %% ../../../nbs/07_forward/mixed/10_results.ipynb #0f2a1aeb
+FIXED = "Discount factor, fixed"
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MixedForwardResult(PlanningResult):
     """A fit of the forward-looking model with continuous tastes."""
@@ -55,7 +68,12 @@ class MixedForwardResult(PlanningResult):
 
     def _sample(self, panel: Panel | None) -> Sample:
         self._need_convergence()
-        return self.trips if panel is None else sample_on(self.trips, panel)
+        if panel is None:
+            return self.trips
+        sample = sample_on(self.trips, panel)
+        if sample.usual is not None or self.params.get("discount", self.facts.get(FIXED)):
+            check_beliefs(self.trips, panel, self.fitted.theta[: sample.n_covariates])
+        return sample
 
     def _buyers(self, panel: Panel | None, theta: Floats) -> tuple[Population, Floats]:
         mixing = self.fitted.mixing
@@ -79,7 +97,8 @@ class MixedForwardResult(PlanningResult):
         std_errors : bool
             False leaves out the error of the estimates, and is several times quicker.
         shoppers : int, optional
-            About how many draws of tastes to use; 2,048 by default.
+            About how many draws of tastes to use; 2,048 by default, or 8,192 if households
+            differ lastingly in their offers.
         seed : int
             Of those draws.
 
@@ -98,15 +117,15 @@ class MixedForwardResult(PlanningResult):
             MixedPlanners.of(sample, self.fitted, directions, shoppers, seed), std_errors
         )
 
-    def _probabilities(self, panel: Panel | None) -> pd.DataFrame:
+    def _probabilities(self, panel: Panel | None, draws: int) -> pd.DataFrame:
         (population, theta), plan = self._buyers(panel, self.fitted.theta), self.fitted.plan
         p, design = (
-            predict_choices(population, theta, max(plan.draws, 2048), plan.seed),
+            predict_choices(population, theta, draws, plan.seed),
             population.sample.design,
         )
         return pd.DataFrame(p, design.panel.index[design.rows], list(design.panel.alternatives))
 
-    def predict(self, panel: Panel | None = None) -> pd.DataFrame:
+    def predict(self, panel: Panel | None = None, *, draws: int = 8192) -> pd.DataFrame:
         """Choice probabilities on each trip, given the household's earlier choices.
 
         Parameters
@@ -114,20 +133,23 @@ class MixedForwardResult(PlanningResult):
         panel : Panel, optional
             The occasions to predict, by default those of the fit. A row with a missing choice is
             predicted as a trip. With an exogenous start, a trip needs a known last brand.
+        draws : int
+            Of random tastes. Households with rare tastes and long records need the most.
 
         Returns
         -------
         DataFrame
             A row for each household and time, and a column for each alternative.
         """
-        tables, sample = [self._probabilities(panel)], self.trips
+        check_count("draws", draws, least=16)
+        tables, sample = [self._probabilities(panel, draws)], self.trips
         variables, stationary = sample.design.regressors.variables, sample.usual is not None
         for filled, added in () if panel is None else with_pending(panel, variables, stationary):
             if isinstance(sample.trips, str):
                 filled = filled.assign(
                     **{sample.trips: np.where(added, 1, filled.columns[sample.trips])}
                 )
-            table = self._probabilities(filled)
+            table = self._probabilities(filled, draws)
             tables.append(table[table.index.isin(filled.index[added])])
         return pd.concat(tables).sort_index() if tables[1:] else tables[0]
 
@@ -166,6 +188,7 @@ class MixedForwardResult(PlanningResult):
 # %% ../../../nbs/07_forward/mixed/10_results.ipynb #7136e398
 def _trip_facts(sample: Sample) -> dict[str, Any]:
     panel, chances = sample.design.panel, np.sort(sample.trip_probabilities)
+    lasting = np.compress(sample.lasting.variance.any(axis=0), sample.design.regressors.names)
     unknown = int((panel.last_brand < 0).sum()) if sample.usual is None else 0
     return {
         "Start": "exogenous" if sample.usual is None else "stationary",
@@ -175,6 +198,7 @@ def _trip_facts(sample: Sample) -> dict[str, Any]:
         - unknown
         or None,
         "Price states": sample.prices.summary().facts["States"],
+        "Covariates with lasting levels": ", ".join(lasting) or None,
         "Trip probability": ", ".join(f"{p:.2f}" for p in chances) if chances[0] < 1 else None,
     }
 
@@ -187,8 +211,10 @@ def fit_mixed(
     found = estimate(fitting.likelihood(), options)
     finished = fitting.finished
     assert finished is not None
-    facts = sample_facts(design) | _trip_facts(sample) | {"Discount factor, fixed": mixing.discount}
+    facts = sample_facts(design) | _trip_facts(sample) | {FIXED: mixing.discount}
     notes = [STATIONARY_NOTE] * (sample.usual is not None)
+    if found.converged and (sample.usual is not None or mixing.discount != 0):
+        notes += level_cautions(finished)
     if mixing.dimensions:
         facts |= simulation_facts(fitting, finished, found)
         notes += mixing.notes(found.theta[len(sample.scale) :]) if found.converged else ()

@@ -6,14 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_TRIP_GROUPS', 'CROWD', 'shrunken_rates', 'household_rates', 'Sample', 'explained_trips', 'gather_sample',
-           'Records', 'read_records', 'Crowd', 'form_crowds']
+__all__ = ['MOST_TRIP_GROUPS', 'CROWD', 'MOST_SETS', 'shrunken_rates', 'household_rates', 'Sample', 'explained_trips',
+           'gather_sample', 'Records', 'read_records', 'Crowd', 'form_crowds']
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #551bae4d
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from ...core.arrays import Bools, Floats, Ints, latest
@@ -30,14 +32,16 @@ from dynchoice.forward.trips import (
     find_visits,
     household_labels,
     mean_rate,
+    periods_covered,
     priced_rows,
     trip_rates,
 )
 from ...tastes.household_draws import household_sets
+from ...tastes.lasting_offers import LastingOffers, lasting_offers, like_households
 from ...tastes.usual_offers import UsualOffers, missed_periods, usual_offers
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #46fd5379
-def shrunken_rates(rates: Floats, periods: Ints, mean: float) -> Floats:
+def shrunken_rates(rates: Floats, periods: Floats, mean: float) -> Floats:
     """Estimates of households' probabilities, from their shares of so many periods."""
     noise = max(mean * (1 - mean), 1e-300) / np.maximum(periods, 1)
     squares = (rates - mean) ** 2
@@ -52,7 +56,7 @@ MOST_TRIP_GROUPS = 20
 
 def household_rates(panel: Panel, trips: TripRule, groups: int | str | None) -> Floats:
     """Each household's trip probability, before any clustering."""
-    rates, periods = trip_rates(panel, trips), np.diff(panel.offsets)
+    rates, periods = trip_rates(panel, trips), periods_covered(panel, trips)
     if isinstance(groups, str):
         label = household_labels(panel, groups, MOST_TRIP_GROUPS)[0]
         totals = np.bincount(label, panel.weights * periods)
@@ -63,7 +67,7 @@ def household_rates(panel: Panel, trips: TripRule, groups: int | str | None) -> 
         )
     if groups == 1 or not isinstance(trips, str | None):
         return rates
-    return shrunken_rates(rates, periods, mean_rate(panel, rates, panel.weights))
+    return shrunken_rates(rates, periods, mean_rate(rates, panel.weights * periods))
 
 
 def _trip_groups(panel: Panel, trips: TripRule, groups: int | str | None) -> tuple[Ints, Floats]:
@@ -73,12 +77,18 @@ def _trip_groups(panel: Panel, trips: TripRule, groups: int | str | None) -> tup
         if groups > MOST_TRIP_GROUPS:
             raise OptionError(f"trip_groups can be at most {MOST_TRIP_GROUPS}, not {groups}.")
     rates = np.round(household_rates(panel, trips, groups), 12)
+    if (
+        groups not in (None, 1)
+        and not isinstance(trips, str | pd.Series | Mapping)
+        and not np.ptp(rates)
+    ):
+        raise OptionError("trip_groups needs trips to be a column, or a Series by household.")
     usual = 3 if isinstance(trips, str | None) else 6
     most = MOST_TRIP_GROUPS if isinstance(groups, str) else groups or usual
     group = find_regimes(rates[:, None], most, seed=0)
-    weights = np.maximum(panel.weights, 1e-300)
+    weights = np.maximum(panel.weights, 1e-300) * periods_covered(panel, trips)
     return group, np.array(
-        [mean_rate(panel, rates, weights * (group == g)) for g in range(group.max() + 1)]
+        [mean_rate(rates, weights * (group == g)) for g in range(group.max() + 1)]
     )
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #26192057
@@ -92,6 +102,8 @@ class Sample(Visits):
     trip_probabilities: Floats  # of each trip group
     usual: UsualOffers | None  # None for an exogenous start
     usual_states: Floats  # each usual offer's distribution over the price states
+    lasting: LastingOffers
+    levels: Floats  # households by alternatives by covariates
 
     @property
     def brands(self) -> Ints:
@@ -122,6 +134,15 @@ class Sample(Visits):
         waits = np.zeros(len(x)) if outside is None else stock[:, outside].copy()
         return Offers(np.ascontiguousarray(centred), of_brands, waits, price_state)
 
+    def alike(self, members: Bools, slopes: Floats, most: int) -> list[tuple[float, Ints]]:
+        """Some households, in sets that share a trip probability and about the same level."""
+        utility, each = self.levels @ slopes, max(most // len(self.trip_probabilities), 1)
+        return [
+            (float(self.trip_probabilities[g]), own)
+            for g in np.unique(self.group[members])
+            for own in like_households(np.flatnonzero(members & (self.group == g)), utility, each)
+        ]
+
     def faced(self) -> Offers:
         """The offers on the explained trips."""
         return self.offers(self.design.x, self.design.available, self.price_states)
@@ -147,15 +168,15 @@ def gather_sample(
     if not len(explained_trips(panel, trips, False)):
         raise DataError("No trip follows a known purchase, so loyalty cannot be estimated.")
     rows = explained_trips(panel, trips, stationary)
-    visits = find_visits(
-        panel, bind_formula(formula, panel, rows, find_base(panel, base)), rows, trips, count
-    )
+    regressors = bind_formula(formula, panel, rows, find_base(panel, base))
+    priced = np.flatnonzero(priced_rows(panel))
+    lasting = lasting_offers(panel, priced, x := regressors.evaluate(panel, priced))
+    levels, passing = lasting.split(panel, priced, x)
+    visits = find_visits(panel, regressors, rows, trips, count, passing=passing)
     prices, usual = visits.prices, None
     states = np.zeros((0, len(prices.frequency)))
     if stationary:
-        usual, which = usual_offers(
-            panel, visits.design.regressors, np.flatnonzero(priced_rows(panel))
-        )
+        usual, which = usual_offers(panel, priced, passing)
         states = np.zeros((len(usual.chances), len(prices.frequency)))
         np.add.at(states, (which, prices.state), panel.weights[prices.household] + 1e-300)
     return Sample(
@@ -166,6 +187,8 @@ def gather_sample(
         trip_probabilities=probabilities,
         usual=usual,
         usual_states=states / states.sum(axis=1, keepdims=True),
+        lasting=lasting,
+        levels=levels,
     )
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #e362e634
@@ -196,14 +219,15 @@ def read_records(design: Design) -> Records:
     return Records(household, last, choice, opens, before, missed)
 
 # %% ../../../nbs/07_forward/mixed/02_sample.ipynb #ae1d352f
-CROWD = 400
+CROWD, MOST_SETS = 400, 24
 
 
 class Crowd(NamedTuple):
-    """Households that share a trip probability and a set of draws."""
+    """Households that share a trip probability, a level and a set of draws."""
 
     households: Ints
     trip_probability: float
+    level: Floats  # brands by covariates by 1
     tally: Tally
     gaps: Ints  # the distinct numbers of missed periods
 
@@ -226,15 +250,16 @@ def _tally(offers: Offers, records: Records) -> tuple[Tally, Ints]:
     return make_tally(*events, row, int(size), openings), gaps
 
 
-def form_crowds(sample: Sample) -> list[Crowd]:
-    """The households with a trip to explain, in crowds."""
+def form_crowds(sample: Sample, slopes: Floats) -> list[Crowd]:
+    """The households with a trip to explain, in crowds. Rough slopes say which levels are alike."""
     offers, records, crowds = sample.faced(), read_records(sample.design), []
     sets, present = household_sets(sample.design.panel), np.diff(sample.design.offsets) > 0
-    for g, probability in enumerate(sample.trip_probabilities):
-        members = present & (sample.group == g)
-        crowd = np.where(members, sets % max(-(-members.sum() // CROWD), 1), -1)
+    for probability, members in sample.alike(present, slopes, MOST_SETS):
+        level = sample.levels[members].mean(axis=0)[sample.brands, :, None]
+        crowd = np.full(len(sets), -1)
+        crowd[members] = sets[members] % -(-len(members) // CROWD)
         for k in np.unique(crowd[members]):
             rows = np.flatnonzero(crowd[records.household] == k)
             tally = _tally(offers.take(rows), Records._make(column[rows] for column in records))
-            crowds.append(Crowd(np.flatnonzero(crowd == k), float(probability), *tally))
+            crowds.append(Crowd(np.flatnonzero(crowd == k), probability, level, *tally))
     return crowds

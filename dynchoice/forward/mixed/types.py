@@ -96,6 +96,12 @@ def _switch_weights(start: Start, gaps: Ints, d_carry: Floats, chance: float) ->
     return np.asarray(start.switches * d_rates.transpose(1, 2, 0))
 
 # %% ../../../nbs/07_forward/mixed/03_types.ipynb #daadcb67
+def _with_level(coefficients: Floats, level: Floats) -> Floats:
+    moved, n = coefficients.copy(), len(level)
+    moved[:n] += (level * coefficients[n:-1]).sum(axis=1)
+    return moved
+
+
 class Types(NamedTuple):
     """Buyers at some draws."""
 
@@ -104,7 +110,13 @@ class Types(NamedTuple):
     d_ahead: Floats
     start: Start | None
     trip_probability: float
+    level: Floats  # brands by covariates by draws, or by 1
     gaps: Ints
+
+    @property
+    def levelled(self) -> Draws:
+        """The draws, with the level in their intercepts."""
+        return self.draws._replace(coefficients=_with_level(self.draws.coefficients, self.level))
 
     @property
     def future(self) -> Floats:
@@ -168,6 +180,7 @@ class Population:
         coefficients: Floats,
         discount: float,
         trip_probability: float,
+        level: Floats,
         gaps: Ints,
         guess: Floats | None = None,  # at D
         accuracy: float = 1e-11,
@@ -175,10 +188,10 @@ class Population:
         """Solve the problem of each draw."""
         sample, expected = self.sample, self._expected
         own = np.vstack([coefficients[:-1], np.clip(coefficients[-1], -25, 25)])
-        n = len(sample.brands)
+        n, levelled = len(sample.brands), _with_level(own, level)
         with np.errstate(divide="ignore"):
             stock = np.log(expected.on_shelf.T)[..., None]
-        utility = expected.x.swapaxes(0, 1) @ own[n:-1] + own[:n, None] + stock
+        utility = expected.x.swapaxes(0, 1) @ own[n:-1] + levelled[:n, None] + stock
         ahead, d_ahead = next_trip(sample.prices.transition, discount, trip_probability)
         outlook = Outlook(np.ascontiguousarray(utility), own[-1].copy(), expected.waits, ahead)
         future = solve_plans(outlook, guess, accuracy)
@@ -193,25 +206,29 @@ class Population:
         )
         if sample.usual is not None:
             tally, factor = self._switches
-            chances = np.exp(logliks(tally, draws, self.varies)).reshape(*factor.shape[:3], -1)
+            at_level = draws._replace(coefficients=levelled)
+            chances = np.exp(logliks(tally, at_level, self.varies)).reshape(*factor.shape[:3], -1)
             start = _chain(factor * chances, trip_probability)
             draws = draws._replace(carry=start.carry(gaps))
-        return Types(draws, outlook, d_ahead, start, trip_probability, gaps)
+        return Types(draws, outlook, d_ahead, start, trip_probability, level, gaps)
 
     def gradient(
         self, types: Types, d: Draws, guess: Floats | None, accuracy: float
     ) -> tuple[Floats, PlanSlopes]:
         """The whole gradient in each draw's coefficients, and the part that passes through D."""
-        d_own, d_future = d.coefficients, d.future
+        d_own, d_future = np.zeros_like(d.coefficients), d.future
         if types.start is not None:
             weights = _switch_weights(types.start, types.gaps, d.carry, types.trip_probability)
             weights = np.ascontiguousarray(weights.reshape(-1, d_own.shape[1]))
-            more = loglik_slopes(self._switches[0], types.draws, self.varies, weights)
+            more = loglik_slopes(self._switches[0], types.levelled, self.varies, weights)
             d_own, d_future = d_own + more.coefficients, d_future + more.future
         real, usual = np.split(d_future, [len(types.d_ahead)], axis=1)
         d_future = real + self.sample.usual_states.T @ usual
         plans = plan_slopes(types.outlook, types.future, d_future, types.d_ahead, guess, accuracy)
         d_slopes = np.tensordot(self._expected.x, plans.utility, ((0, 1), (1, 0)))
         d_own = d_own + np.vstack([plans.utility.sum(axis=1), d_slopes, plans.loyalty])
+        n = len(types.level)
+        d_own[n:-1] += (types.level * d_own[:n, None]).sum(axis=0)
+        d_own += d.coefficients
         d_own[-1] *= np.abs(types.outlook.loyalty) < 25
         return d_own, plans

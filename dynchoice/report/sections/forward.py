@@ -22,6 +22,7 @@ from ...forward.model import ForwardLookingLogit
 from ...forward.results import PlanningResult
 from ..findings import Finding, Section, attempt, find, own_elasticities
 from ..ladder import PLANNING, usual_tastes
+from ...tastes.lasting_offers import UNEVEN_OFFERS
 
 # %% ../../../nbs/11_report/sections/03_forward.ipynb #97c9587f
 _TRIPS = re.compile(r"(?i)(n|num)?[ _.]?trips?")
@@ -38,7 +39,7 @@ def fit_planning(panel: Panel, formula: Formula, seed: int, draws: int = 1000) -
     def fit(structure: Mapping[str, Any] | None) -> Any:
         tastes = {} if structure is None else {"random": "intercepts", **structure}
         model = ForwardLookingLogit(panel, formula, trips=trips, initial="stationary", **tastes)
-        return model.fit(draws=max(2 * draws, 16) if tastes else None, seed=seed)
+        return model.fit(draws=max(2 * draws // model._thinning, 16) if tastes else None, seed=seed)
 
     for structure, tastes in [
         usual_tastes(panel),
@@ -63,6 +64,11 @@ def _patience(fit: PlanningResult, level: float, most_loyalty: float) -> str:
             f"{fit.params['loyalty']:.2f}, more than the verdict allows, so it misses tastes or "
             f"persistent shocks. Those can pass for planning, and its discount factor of {found} "
             "and its elasticities are not to be relied on."
+        )
+    if any(note.startswith(UNEVEN_OFFERS) for note in fit.notes):
+        return (
+            "This fit cannot tell whether buyers plan. Households differ in their usual offers by "
+            f"more than it allows for, and its discount factor of {found} may reflect that."
         )
     if fit.myopia_test().pval < 1 - level:
         return (

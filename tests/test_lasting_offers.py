@@ -1,0 +1,141 @@
+"""Households that always meet other prices, or have fixed covariates. All data are simulated."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulated_mixed_planners import normal_buyers, two_price_shop
+
+import dynchoice as dc
+
+pytestmark = pytest.mark.filterwarnings("ignore:These data say little")
+SHOP = two_price_shop(stay=0.8, brands=2)
+
+
+def as_panel(df):
+    return dc.Panel.from_wide(df, time="t", outside="none")
+
+
+def at_levels(buyers, levels):
+    """To buyers, a lasting addition to prices is a change of tastes."""
+    return replace(buyers, tastes=buyers.tastes + buyers.slopes * levels)
+
+
+def store_records(buyers, levels, periods, rng):
+    df = at_levels(buyers, levels).record(periods, rng)
+    df[["price.a", "price.b"]] += levels[df["id"]]
+    return df
+
+
+@cache
+def stores(discount, households=3000, periods=20):
+    """Buyers with equal tastes, each at one of twelve stores."""
+    rng = np.random.default_rng(0)
+    buyers = normal_buyers(households, discount, rng, SHOP, loyalty=2.0)
+    buyers.tastes = np.full((households, 2), 1.0)
+    levels = rng.uniform(0, 2, (12, 2))[np.arange(households) % 12]
+    return buyers, levels, store_records(buyers, levels, periods, rng)
+
+
+def steady_demand(buyers, levels, factors):
+    buyers = at_levels(buyers, levels * factors)
+    buyers = replace(buyers, shop=replace(SHOP, x=SHOP.x * np.array(factors)[:, None]))
+    p, chain = buyers.chain(buyers.later())
+    states = np.linalg.matrix_power(chain, 2**14)[:, 0]
+    return np.einsum("is,isj->j", states, p.reshape(*states.shape, -1)) / len(levels)
+
+
+def true_elasticity(fit, buyers, levels):
+    """Of the first brand in the long run, at the fit's own coefficients."""
+    ones, params = np.ones(len(levels)), fit.params
+    tastes = np.outer(ones, params[["intercept[a]", "intercept[b]"]])
+    slopes, loyalty = params["price"] * ones[:, None], params["loyalty"] * ones
+    buyers = replace(buyers, tastes=tastes, slopes=slopes, loyalty=loyalty)
+    low, high = (steady_demand(buyers, levels, [f, 1])[0] for f in (0.999, 1.001))
+    return np.log(high / low) / np.log(1.001 / 0.999)
+
+
+@pytest.mark.parametrize("discount", [0.0, 0.9])
+def test_store_prices_pass_for_neither_loyalty_nor_planning(discount):
+    panel = as_panel(stores(discount)[2])
+    fit = dc.ForwardLookingLogit(panel, "price", trips="shops", initial="stationary").fit()
+    assert fit.facts["Covariates with lasting levels"] == "price"
+    assert fit.wald_test("price = -1.5, loyalty = 2").pval > 0.001
+    lower, upper = fit.conf_int(0.999).loc["discount"]
+    assert lower <= discount <= upper < discount + 0.3
+
+
+@pytest.mark.parametrize(("discount", "initial"), [(0.0, "exogenous"), (0.9, "stationary")])
+def test_demand_keeps_each_household_at_its_own_prices(discount, initial):
+    rng = np.random.default_rng(1)
+    buyers, levels = stores(discount)[0], rng.uniform(0, 1.5, (3000, 2))
+    panel = as_panel(store_records(buyers, levels, 40, rng))
+    model = dc.ForwardLookingLogit(
+        panel, "price", trips="shops", discount=discount, initial=initial
+    )
+    fit = model.fit()
+    ours = fit.elasticities(horizon="long").loc["a", "a"]
+    assert ours == pytest.approx(true_elasticity(fit, buyers, levels), rel=0.02)
+
+
+@cache
+def incomes(households=1500):
+    """Myopic buyers whose fixed covariate draws them to one brand."""
+    rng = np.random.default_rng(2)
+    buyers, income = normal_buyers(households, 0.0, rng, SHOP), rng.normal(size=households)
+    buyers.tastes[:, 0] += 2 * income
+    df = buyers.record(12, rng)
+    return as_panel(df.assign(**{"lure.a": income[df["id"]], "lure.b": 0.0}))
+
+
+@cache
+def fit_with_incomes():
+    model = dc.ForwardLookingLogit(
+        incomes(), "price + lure", trips="shops", random="intercepts", correlated=True
+    )
+    return model.fit()
+
+
+def test_a_fixed_covariate_does_not_imitate_planning():
+    fit = fit_with_incomes()
+    assert fit.facts["Price states"] == "4, as observed"
+    assert fit.wald_test("price = -1.5, loyalty = 1, lure = 2").pval > 0.001
+    assert fit.myopia_test().pval > 0.001
+
+
+def test_a_new_panel_brings_its_own_levels(tmp_path):
+    fit_with_incomes().save(tmp_path / "fit.dynchoice")
+    fit, panel = dc.load(tmp_path / "fit.dynchoice"), incomes()
+    assert np.array_equal(fit.simulate(panel).choice, fit.simulate().choice)
+    lured = fit.simulate(panel.assign(lure=panel.values("lure") + np.array([8, 0, 0])))
+    on_trips = pd.Series(lured.choice)[panel.columns["shops"] == 1]
+    assert (on_trips == 0).mean() > 0.99
+
+
+def test_models_without_levels_say_so():
+    with pytest.warns(dc.DataWarning, match="that the stationary start leaves out"):
+        dc.Logit(incomes(), "price + lure", initial="stationary").fit()
+    panel = as_panel(stores(0.9)[2])
+    with pytest.warns(dc.DataWarning, match="that the price states leave out"):
+        dc.ForwardLookingLogit(panel, "price", trips="shops", price_states=3).fit()
+
+
+def test_levels_too_many_to_plan_for_withhold_the_reports_answer():
+    from dynchoice.report.sections.forward import fit_planning, planning_section
+
+    rng, shop = np.random.default_rng(3), two_price_shop(brands=4)
+    buyers, levels = normal_buyers(300, 0.0, rng, shop, mean=1.0), rng.uniform(0, 3, (300, 4))
+    df = at_levels(buyers, levels).record(20, rng)
+    df[[f"price.{brand}" for brand in shop.brands]] += levels[df["id"]]
+    finding = fit_planning(as_panel(df.rename(columns={"shops": "trips"})), "price", 0, draws=64)
+    assert "differ in their usual offers" in planning_section(finding, None, 0.95)[0].text
+
+
+@pytest.mark.parametrize("periods", [4, 8, 12, 40])
+def test_prices_that_only_persist_have_no_level(periods):
+    rng = np.random.default_rng(periods)
+    df = normal_buyers(3000, 0.0, rng, two_price_shop(stay=0.9)).record(periods, rng, before=20)
+    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0, initial="stationary").fit()
+    assert fit.facts.get("Covariates with lasting levels") is None
