@@ -57,14 +57,43 @@ def true_elasticity(fit, buyers, levels):
     return np.log(high / low) / np.log(1.001 / 0.999)
 
 
+@cache
+def fit_to_stores(discount):
+    rng = np.random.default_rng(4)
+    buyers = normal_buyers(1200, discount, rng, SHOP, loyalty=2.0, mean=1.0)
+    df = store_records(buyers, rng.uniform(0, 2, (4, 2))[np.arange(1200) % 4], 30, rng)
+    tastes = {"random": "intercepts", "correlated": True, "price_states": 12}
+    return dc.ForwardLookingLogit(as_panel(df), "price", trips="shops", **tastes).fit(draws=256), df
+
+
 @pytest.mark.parametrize("discount", [0.0, 0.9])
 def test_store_prices_pass_for_neither_loyalty_nor_planning(discount):
-    panel = as_panel(stores(discount)[2])
-    fit = dc.ForwardLookingLogit(panel, "price", trips="shops", initial="stationary").fit()
+    fit = fit_to_stores(discount)[0]
     assert fit.facts["Covariates with lasting levels"] == "price"
     assert fit.wald_test("price = -1.5, loyalty = 2").pval > 0.001
     lower, upper = fit.conf_int(0.999).loc["discount"]
-    assert lower <= discount <= upper < discount + 0.3
+    assert lower <= discount <= upper < discount + 0.7
+
+
+def test_a_prediction_depends_on_neither_later_prices_nor_other_households():
+    fit, df = fit_to_stores(0.9)
+    df = df.query("id < 40")
+    later = df.assign(**{"price.a": df["price.a"].mask(df["t"] == 29, 1.5)})
+    whole = fit.predict(as_panel(df), draws=2048)
+    early = fit.predict(as_panel(later), draws=2048).query("t < 29")
+    np.testing.assert_allclose(early, whole.loc[early.index], atol=1e-12)
+    alone = fit.predict(as_panel(df.query("id == 3 and t < 10")))
+    np.testing.assert_allclose(alone, whole.loc[alone.index], atol=0.02)
+
+
+def test_estimated_levels_leave_prices_as_persistent_as_they_are():
+    keywords = {"trips": "shops", "discount": 0, "initial": "stationary"}
+    states = (
+        dc.ForwardLookingLogit(as_panel(stores(0.9)[2]), "price", **keywords).fit().price_states
+    )
+    price = states.centres[:, 0, 0] - states.frequency @ states.centres[:, 0, 0]
+    covariance = (states.frequency * price) @ states.transition @ price
+    assert covariance / (states.frequency @ price**2) == pytest.approx(2 * 0.8 - 1, abs=0.05)
 
 
 @pytest.mark.parametrize(("discount", "initial"), [(0.0, "exogenous"), (0.9, "stationary")])
@@ -117,7 +146,9 @@ def test_a_new_panel_brings_its_own_levels(tmp_path):
 def test_models_without_levels_say_so():
     with pytest.warns(dc.DataWarning, match="that the stationary start leaves out"):
         dc.Logit(incomes(), "price + lure", initial="stationary").fit()
-    panel = as_panel(stores(0.9)[2])
+    panel = as_panel(stores(0.9)[2].query("id < 600"))
+    with pytest.warns(dc.DataWarning, match="levels are estimated with error"):
+        dc.ForwardLookingLogit(panel, "price", trips="shops", initial="stationary").fit()
     with pytest.warns(dc.DataWarning, match="that the price states leave out"):
         dc.ForwardLookingLogit(panel, "price", trips="shops", price_states=3).fit()
 
@@ -133,9 +164,17 @@ def test_levels_too_many_to_plan_for_withhold_the_reports_answer():
     assert "differ in their usual offers" in planning_section(finding, None, 0.95)[0].text
 
 
-@pytest.mark.parametrize("periods", [4, 8, 12, 40])
-def test_prices_that_only_persist_have_no_level(periods):
-    rng = np.random.default_rng(periods)
-    df = normal_buyers(3000, 0.0, rng, two_price_shop(stay=0.9)).record(periods, rng, before=20)
-    fit = dc.ForwardLookingLogit(as_panel(df), "price", discount=0, initial="stationary").fit()
-    assert fit.facts.get("Covariates with lasting levels") is None
+@pytest.mark.parametrize("series", [10, 50, 1000])
+@pytest.mark.parametrize("periods", [4, 8, 26])
+def test_prices_that_only_persist_seldom_get_a_level(periods, series):
+    from dynchoice.tastes.lasting_offers import lasting_offers
+
+    rng, shop, found = np.random.default_rng(periods), two_price_shop(stay=0.95), 0
+    household, t = np.indices((1000, periods)).reshape(2, -1)
+    panel = as_panel(
+        pd.DataFrame({"id": household, "t": t, "choice": np.resize([*"ab", "none"], len(t))})
+    )
+    for _ in range(20):
+        x = shop.x[shop.walk(series, periods, rng)[0][t, household % series], 0]
+        found += lasting_offers(panel, np.arange(len(t)), x).variance.any()
+    assert found <= 2

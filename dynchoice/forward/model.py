@@ -188,8 +188,8 @@ def _offer_cautions(fit: DiscountResult) -> list[str]:
     trips, prices = fit.trips, fit.trips.prices
     utility = own_utility(trips, fit.estimate.values[: trips.n_covariates])[prices.household]
     consequence = (
-        "that the price states leave out. That distorts the plans. A model with random tastes or "
-        "initial='stationary' allows for such differences."
+        "that the price states leave out. That distorts the plans. A model with "
+        "random='intercepts' allows for such differences."
     )
     return uneven_offers(spread_within(utility, prices.state), consequence)
 

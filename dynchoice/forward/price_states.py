@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['independence_pvalue', 'rows_per_price', 'Faced', 'PriceStates', 'price_states']
 
 # %% ../../nbs/07_forward/00_price_states.ipynb #169039cc
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -123,6 +124,14 @@ def _own_levels(standard: Floats, most: int) -> Ints:
     return np.column_stack([find_regimes(own, most, seed=0) for own in standard.swapaxes(0, 1)])
 
 
+def _nearest(panel: Panel, x: Floats, other: Floats, available: Bools, middles: Floats) -> Ints:
+    """The states of other covariates on the same rows."""
+    from scipy.cluster.vq import vq
+
+    vectors = offer_vectors(panel, np.vstack([x, other]), np.tile(available, (2, 1)), len(x))
+    return np.asarray(vq(vectors[len(x) :], middles)[0], np.int64)
+
+
 def _default_count(vectors: Floats, period: Ints) -> int:
     kind = distinct_rows(np.ascontiguousarray(vectors + 0.0).view(np.uint32))[1]
     distinct = int(kind.max()) + 1
@@ -140,6 +149,7 @@ def price_states(
     follows: Bools,  # whether each row is one period after the row before
     count: int | None = None,
     levels: int | None = None,
+    errors: Iterable[Floats] = (),  # draws of the error in x, if it is an estimate
 ) -> PriceStates:
     """Group the rows into states, and estimate the chain."""
     brands = [j for j in panel.by_popularity() if j != panel.outside]
@@ -168,6 +178,10 @@ def price_states(
         return np.transpose(sums / np.bincount(state, within))
 
     middles, middle = means(vectors), np.average(vectors, axis=0, weights=weights)
+    if others := [_nearest(panel, x, x + error, available, middles) for error in errors]:
+        each = np.append(1e-9 * weights, np.tile(weights, len(others)))  # so no state is missing
+        paths = np.concatenate([state, *others])
+        transition = weighted_chain(paths, np.tile(follows, len(others) + 1), each)[1]
     total = np.average((vectors - middle) ** 2, axis=0, weights=weights).sum()
     between = (frequency @ (middles - middle) ** 2).sum()
     exact, steps = bool((vectors == vectors[example][state]).all()), count_steps(state, follows)

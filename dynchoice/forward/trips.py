@@ -11,7 +11,7 @@ __all__ = ['TripRule', 'priced_rows', 'find_trips', 'trip_rates', 'periods_cover
 
 # %% ../../nbs/07_forward/01_trips.ipynb #472e1295
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -151,6 +151,7 @@ def find_visits(
     count: int | None,
     levels: int | None = None,
     passing: Floats | None = None,
+    errors: Iterable[Floats] = (),
 ) -> Visits:
     """Lay out some trips, and find the states of the covariates, or of their `passing` part."""
     with_prices, only_trips = np.flatnonzero(priced_rows(panel)), not isinstance(trips, str | None)
@@ -165,7 +166,7 @@ def find_visits(
             "Give the panel its time column, with gaps='bridge'."
         )
     x = regressors.evaluate(panel, with_prices) if passing is None else passing
-    prices = price_states(panel, with_prices, x, regressors.names, follows, count, levels)
+    prices = price_states(panel, with_prices, x, regressors.names, follows, count, levels, errors)
     design = lay_out(panel, regressors, rows, "lag")
     check_choices(design)
     if panel.outside is None:

@@ -6,123 +6,155 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNEVEN_OFFERS', 'lasting_variance', 'LastingOffers', 'lasting_offers', 'spread_within', 'like_households',
-           'uneven_offers', 'lasting_utility']
+__all__ = ['UNEVEN_OFFERS', 'Passing', 'fit_passing', 'separate_series', 'lasting_variance', 'LastingOffers', 'lasting_offers',
+           'spread_within', 'like_households', 'uneven_offers', 'lasting_utility']
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #5edd7134
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.optimize import nnls
+from scipy.special import chdtri
 
-from ..core.arrays import Floats, Ints, distinct_rows
+from ..core.arrays import Bools, Floats, Ints, distinct_rows
 from ..core.errors import warn
 from ..data.panel import Panel
 from ..dynamics.prices import find_regimes
 
-# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #55624e9a
-def _autocovariance(values: Floats, household: Ints, lag: int) -> tuple[float, Floats]:
-    """The mean product of a household's values so many rows apart, and each one's influence."""
-    same, size = household[lag:] == household[:-lag], household[-1] + 1
-    whose, products = household[lag:][same], (values[lag:] * values[:-lag])[same]
-    mean = products.sum() / max(len(products), 1)
-    return float(mean), np.bincount(whose, products - mean, size) / max(len(products), 1)
+# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #95d472e2
+class Passing(NamedTuple):
+    """B, V and rho."""
+
+    blip: float
+    swing: float
+    persistence: float
+
+    def noise(self, rows: Ints) -> Floats:
+        t, rho = np.maximum(rows, 1), self.persistence
+        pairs = t * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**t) / (1 - rho) ** 2
+        return np.asarray(self.blip / t + self.swing * pairs / t**2)
 
 
-def lasting_variance(values: Floats, household: Ints, period: Ints) -> float:
-    """L, or zero if there is no clear sign of it."""
-    rows, in_period = np.bincount(household), np.bincount(period)
-    means = np.bincount(period, values) / np.maximum(in_period, 1)
-    own = values - np.where(in_period >= 10, means, values.mean())[period]
-    step = max(int(0.35 * np.median(rows[rows > 0]) - 0.5), 1)
-    (near, d_near), (middle, d_middle), (far, d_far) = (
-        _autocovariance(own, household, 1 + k * step) for k in range(3)
-    )
-    if not far > max(3 * np.linalg.norm(d_far), 0.05 * values.var()):
-        return 0.0
-    if far >= 0.8 * near:
-        return far
-    excess = near * far - middle**2
-    if not excess > 3 * np.linalg.norm(near * d_far + far * d_near - 2 * middle * d_middle):
-        return 0.0
-    lasting = min(excess / (near + far - 2 * middle), far)
-    return lasting if lasting > 0.05 * values.var() else 0.0
+def fit_passing(values: Floats, household: Ints) -> tuple[Passing, int]:
+    """The passing part, and the longest lag that shows it. Ties go to the most persistent."""
+    lags, table = np.array([1, 2, 3, 5, 8, 12, 18, 27, 40]), []
+    for lag in lags:
+        changes = (values[lag:] - values[:-lag])[household[lag:] == household[:-lag]]
+        table.append([len(changes), changes @ changes / max(2 * len(changes), 1)])
+    pairs, squares = np.transpose(table)
+    used = pairs >= 0.05 * pairs[0]
+    fits, weights = [], np.sqrt(pairs[used] / pairs[0]) / (squares[used] + 1e-3 * squares.max())
+    for rho in np.arange(0.98, 0, -0.02):
+        columns = np.column_stack([np.ones(used.sum()), 1 - rho ** lags[used]])
+        (blip, swing), misfit = nnls(weights[:, None] * columns, weights * squares[used])
+        fits.append((round(misfit, 9), Passing(blip, swing, rho)))
+    return min(fits, key=lambda fit: fit[0])[1], int(lags[used][-1])
 
-# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #f1bc1f67
-def _linked(household: Ints, x: Floats, size: int) -> Ints:
-    """The same number for households that a chain of identical offers connects."""
+# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #e2870e65
+def separate_series(x: Floats, period: Ints, households: int) -> float:
+    """About how many independent series of offers the households meet, or fewer."""
     kind = distinct_rows(np.ascontiguousarray(x.reshape(len(x), -1) + 0.0).view(np.uint32))[1]
-    nodes = size + kind.max() + 1
-    links = coo_array((np.ones(len(x)), (household, size + kind)), (nodes, nodes))
-    return np.asarray(connected_components(links, directed=False)[1][:size], np.int64)
+    alike = np.unique(kind * (period.max() + 1) + period, return_counts=True)[1]
+    together = np.bincount(period)
+    pairs, same = (max(int(each @ (each - 1)), 1) for each in (together, alike))
+    return min(pairs / same, households)
 
 
 def _means(values: Floats, unit: Ints, size: int) -> tuple[Floats, Ints]:
     rows = np.bincount(unit, minlength=size)
     return np.bincount(unit, values, size) / np.maximum(rows, 1), rows
 
-# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #1ec40c13
+
+def _own_part(values: Floats, period: Ints) -> Floats:
+    """Less the mean of each period that has enough rows to show it."""
+    means, rows = _means(values, period, period.max() + 1)
+    return np.asarray(values - np.where(rows >= 10, means, values.mean())[period])
+
+
+def lasting_variance(values: Floats, household: Ints, series: float) -> tuple[float, Passing]:
+    """L, or zero if there is no clear sign of it, and the passing part."""
+    (passing, longest), (means, rows) = (
+        fit_passing(values, household),
+        _means(values, household, household[-1] + 1),
+    )
+    between, noise = (np.average(each, weights=rows) for each in (means**2, passing.noise(rows)))
+    doubt, freedom = 3 if passing.persistence**longest > 0.3 else 1.5, max(series - 1, 1)
+    is_clear = longest >= 3 and between > doubt * noise * chdtri(freedom, 0.001) / freedom
+    return float(between - noise) * bool(is_clear and between - noise > 0.1 * values.var()), passing
+
+# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #20b8838a
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LastingOffers:
-    """How much of each covariate lasts. The arrays are alternatives by covariates."""
+    """How much of each covariate lasts. The arrays begin with alternatives by covariates."""
 
     centre: Floats
     variance: Floats  # L
-    noise: Floats  # the variance that the passing part adds to a mean, times the mean's rows
-    pooled: bool = False
+    passing: Floats  # B, V and rho; all zero for a fixed covariate
 
-    def split(self, panel: Panel, rows: Ints, x: Floats) -> tuple[Floats, Floats]:
-        """Each household's level, and the passing part of the covariates on some rows."""
-        household, size = panel.household[rows], panel.n_households
-        levels = np.zeros((size, *self.centre.shape))
-        if not self.variance.any():
-            return levels, x
-        unit, passing = _linked(household, x, size) if self.pooled else np.arange(size), x.copy()
+    @property
+    def is_noisy(self) -> Bools:
+        """Which levels are estimates."""
+        return np.asarray((self.variance > 0) & self.passing.any(axis=2))
+
+    def reliability(self, panel: Panel, rows: Ints) -> Floats:
+        """Of each household's means over some rows."""
+        found = np.zeros((panel.n_households, *self.centre.shape))
         for j, k in np.argwhere(self.variance):
-            there, centre, lasting = (
-                panel.available[rows, j],
-                self.centre[j, k],
-                self.variance[j, k],
+            seen = np.bincount(
+                panel.household[rows[panel.available[rows, j]]], minlength=len(found)
             )
-            means, seen = _means(x[there, j, k] - centre, unit[household[there]], size)
-            reliability = lasting / (lasting + self.noise[j, k] / np.maximum(seen, 1))
-            levels[:, j, k] = (reliability * means)[unit]
-            rest = x[there, j, k] - levels[household[there], j, k]
-            passing[there, j, k] = rest if self.noise[j, k] else centre  # free of rounding error
-        return levels, passing
+            noise = Passing(*self.passing[j, k]).noise(seen)
+            found[:, j, k] = (seen > 0) * self.variance[j, k] / (self.variance[j, k] + noise)
+        return found
 
-# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #c43a0bbe
-def _variances(values: Floats, household: Ints, period: Ints) -> tuple[float, float]:
-    """L and the noise of one covariate of one brand."""
-    if not (same := np.diff(household) == 0).any() or not np.ptp(values):
-        return 0.0, 0.0
-    if not np.diff(values)[same].any():
-        return float(values.var()), 0.0
-    means, rows = _means(values, household, household[-1] + 1)
-    between = float(np.average((means - values.mean()) ** 2, weights=rows))
-    lasting = min(lasting_variance(values, household, period), between)
-    return lasting, max(between - lasting, 1e-3 * between) * float(rows[rows > 0].mean())
+    def levels(self, panel: Panel, rows: Ints, x: Floats, fitted: bool = True) -> Floats:
+        """Each household's. In a panel other than the fitted one, a period's mean is news."""
+        levels, period = self.reliability(panel, rows), pd.factorize(panel.time[rows])[0]
+        for j, k in np.argwhere(self.variance):
+            if (there := panel.available[rows, j]).any():
+                own = x[there, j, k] - self.centre[j, k]
+                own = _own_part(own, period[there]) if fitted and self.is_noisy[j, k] else own
+                levels[:, j, k] *= _means(own, panel.household[rows[there]], len(levels))[0]
+        return levels
 
+    def without(self, levels: Floats, panel: Panel, rows: Ints, x: Floats) -> Floats:
+        """The passing part of the covariates on some rows."""
+        if not self.variance.any():
+            return x
+        is_fixed = (self.variance > 0) & ~self.is_noisy  # and so must be free of rounding error
+        rest = np.where(is_fixed, self.centre, x - levels[panel.household[rows]])
+        return np.where(panel.available[rows, :, None], rest, x)
 
+    def errors(self, levels: Floats, panel: Panel, rows: Ints, draws: int) -> Iterator[Floats]:
+        """Draws of the levels' errors on each row, in opposite pairs. Labels play no part."""
+        if not self.is_noisy.any():
+            return
+        spread = np.sqrt(self.variance * (1 - self.reliability(panel, rows)))
+        rank, rng = np.argsort(np.lexsort(levels[:, self.is_noisy].T)), np.random.default_rng(0)
+        for _ in range(draws // 2):
+            error = (spread * rng.standard_normal(levels.shape)[rank])[panel.household[rows]]
+            yield from (error, -error)
+
+# %% ../../nbs/03_tastes/11_lasting_offers.ipynb #90912ea6
 def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
     """What lasts of the covariates on some rows."""
     household, period = panel.household[rows], pd.factorize(panel.time[rows])[0]
-    (centre, variance, noise), available = np.zeros((3, *x.shape[1:])), panel.available[rows]
+    (centre, variance), passing = np.zeros((2, *x.shape[1:])), np.zeros((*x.shape[1:], 3))
+    series = separate_series(x, period, panel.n_households) if x.size else 1.0
     for j, k in np.ndindex(centre.shape):
-        if (there := available[:, j]).any():
-            centre[j, k] = x[there, j, k].mean()
-            variance[j, k], noise[j, k] = _variances(
-                x[there, j, k], household[there], period[there]
-            )
-    found = LastingOffers(centre=centre, variance=variance, noise=noise, pooled=True)
-    passing = found.split(panel, rows, x)[1]
-    for j, k in np.argwhere(variance * noise):
-        there = available[:, j]
-        if lasting_variance(passing[there, j, k], household[there], period[there]):
-            return replace(found, pooled=False)
-    return found
+        there = panel.available[rows, j]
+        values, whose = x[there, j, k], household[there]
+        if not (same := np.diff(whose) == 0).any() or not np.ptp(values):
+            continue
+        centre[j, k], own = values.mean(), _own_part(values, period[there])
+        if not np.diff(values)[same].any():
+            variance[j, k] = values.var()
+        elif own.var() > 1e-12 * values.var() and np.diff(own)[same].any():
+            variance[j, k], passing[j, k] = lasting_variance(own, whose, series)
+    return LastingOffers(centre=centre, variance=variance, passing=passing)
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #b5f65f6b
 def spread_within(utility: Floats, cluster: Ints) -> float:
@@ -153,4 +185,4 @@ def uneven_offers(spread: float, consequence: str) -> list[str]:
 
 def lasting_utility(panel: Panel, rows: Ints, x: Floats, slopes: Floats) -> Floats:
     """What each household's levels add to the utility of each alternative."""
-    return np.asarray(lasting_offers(panel, rows, x).split(panel, rows, x)[0] @ slopes)
+    return np.asarray(lasting_offers(panel, rows, x).levels(panel, rows, x) @ slopes)

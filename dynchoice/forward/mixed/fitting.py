@@ -222,7 +222,7 @@ def simulation_facts(fitting: Fitting, finished: Finished, found: Estimate) -> d
     return facts | {"Simulation error": error}
 
 # %% ../../../nbs/07_forward/mixed/07_fitting.ipynb #7b435436
-def level_cautions(finished: Finished) -> list[str]:
+def level_cautions(fitting: Fitting, finished: Finished) -> list[str]:
     """A warning and a note, if the levels within crowds differ by much."""
     likelihood = finished.search.likelihood
     sample = likelihood.population.sample
@@ -231,4 +231,14 @@ def level_cautions(finished: Finished) -> list[str]:
     ]
     spread = (np.concatenate(left) @ finished.theta[: sample.n_covariates]).std(axis=0).max()
     consequence = "that their plans and starts leave out. That can pass for loyalty and planning."
-    return uneven_offers(spread, consequence)
+    notes = uneven_offers(spread, consequence)
+    has_intercepts = any(
+        name.startswith("intercept[") for name in fitting.mixing.tastes.coefficients
+    )
+    if fitting.free and sample.lasting.is_noisy.any() and not has_intercepts:
+        notes.append(
+            "Households' lasting levels are estimated with error, which biases the discount "
+            "factor down unless the intercepts are random. Use random='intercepts'."
+        )
+        warn(notes[-1])
+    return notes

@@ -37,9 +37,12 @@ from ...tastes.usual_offers import missed_periods, offer_vectors
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #249538f1
 def _passing(sample: Sample, panel: Panel) -> tuple[Ints, Floats, Floats]:
     """A panel's rows with prices, its households' levels, and the passing part on those rows."""
-    rows, regressors = np.flatnonzero(priced_rows(panel)), sample.design.regressors
-    levels, passing = sample.lasting.split(panel, rows, regressors.evaluate(panel, rows))
-    return rows, levels, passing
+    rows, lasting = np.flatnonzero(priced_rows(panel)), sample.lasting
+    x = sample.design.regressors.evaluate(panel, rows)
+    known = sample.design.panel.households.get_indexer(panel.households)
+    kept = (known >= 0)[:, None, None] & lasting.is_noisy
+    levels = np.where(kept, sample.levels[known], lasting.levels(panel, rows, x, fitted=False))
+    return rows, levels, lasting.without(levels, panel, rows, x)
 
 
 def _nearest_states(sample: Sample, x: Floats, available: Bools) -> Ints:

@@ -159,7 +159,8 @@ class MixedForwardResult(PlanningResult):
         Parameters
         ----------
         panel : Panel, optional
-            By default the fit's own. Buyers keep the beliefs about prices that were estimated.
+            By default the fit's own. Buyers keep the price process that was estimated, and a
+            household of the fit keeps the level of its prices.
         seed : int
             Of the tastes and the choices.
 
@@ -214,7 +215,7 @@ def fit_mixed(
     facts = sample_facts(design) | _trip_facts(sample) | {FIXED: mixing.discount}
     notes = [STATIONARY_NOTE] * (sample.usual is not None)
     if found.converged and (sample.usual is not None or mixing.discount != 0):
-        notes += level_cautions(finished)
+        notes += level_cautions(fitting, finished)
     if mixing.dimensions:
         facts |= simulation_facts(fitting, finished, found)
         notes += mixing.notes(found.theta[len(sample.scale) :]) if found.converged else ()

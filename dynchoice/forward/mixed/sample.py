@@ -171,8 +171,10 @@ def gather_sample(
     regressors = bind_formula(formula, panel, rows, find_base(panel, base))
     priced = np.flatnonzero(priced_rows(panel))
     lasting = lasting_offers(panel, priced, x := regressors.evaluate(panel, priced))
-    levels, passing = lasting.split(panel, priced, x)
-    visits = find_visits(panel, regressors, rows, trips, count, passing=passing)
+    levels = lasting.levels(panel, priced, x)
+    passing = lasting.without(levels, panel, priced, x)
+    errors = lasting.errors(levels, panel, priced, draws=16 if len(priced) < 100_000 else 2)
+    visits = find_visits(panel, regressors, rows, trips, count, passing=passing, errors=errors)
     prices, usual = visits.prices, None
     states = np.zeros((0, len(prices.frequency)))
     if stationary:
