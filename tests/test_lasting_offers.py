@@ -82,7 +82,10 @@ def test_a_prediction_depends_on_neither_later_prices_nor_other_households():
     whole = fit.predict(as_panel(df), draws=2048)
     early = fit.predict(as_panel(later), draws=2048).query("t < 29")
     np.testing.assert_allclose(early, whole.loc[early.index], atol=1e-12)
-    alone = fit.predict(as_panel(df.query("id == 3 and t < 10")))
+    one = df.query("id == 3 and t < 10")
+    alone = fit.predict(
+        dc.Panel.from_wide(one, id="id", time="t", outside="none", alternatives=["a", "b", "none"])
+    )
     np.testing.assert_allclose(alone, whole.loc[alone.index], atol=0.02)
 
 
@@ -176,5 +179,6 @@ def test_prices_that_only_persist_seldom_get_a_level(periods, series):
     )
     for _ in range(20):
         x = shop.x[shop.walk(series, periods, rng)[0][t, household % series], 0]
-        found += lasting_offers(panel, np.arange(len(t)), x).variance.any()
+        # A price that changes in no record cannot be told from a fixed one, and is not counted.
+        found += lasting_offers(panel, np.arange(len(t)), x).is_noisy.any()
     assert found <= 2

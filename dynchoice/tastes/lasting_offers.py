@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
-from scipy.special import chdtri
+from scipy.special import fdtri
 
 from ..core.arrays import Bools, Floats, Ints, distinct_rows
 from ..core.errors import warn
@@ -74,7 +74,9 @@ def _own_part(values: Floats, period: Ints) -> Floats:
     return np.asarray(values - np.where(rows >= 10, means, values.mean())[period])
 
 
-def lasting_variance(values: Floats, household: Ints, series: float) -> tuple[float, Passing]:
+def lasting_variance(
+    values: Floats, household: Ints, series: float, changes: float
+) -> tuple[float, Passing]:
     """L, or zero if there is no clear sign of it, and the passing part."""
     (passing, longest), (means, rows) = (
         fit_passing(values, household),
@@ -82,7 +84,7 @@ def lasting_variance(values: Floats, household: Ints, series: float) -> tuple[fl
     )
     between, noise = (np.average(each, weights=rows) for each in (means**2, passing.noise(rows)))
     doubt, freedom = 3 if passing.persistence**longest > 0.3 else 1.5, max(series - 1, 1)
-    is_clear = longest >= 3 and between > doubt * noise * chdtri(freedom, 0.001) / freedom
+    is_clear = longest >= 3 and between > doubt * noise * fdtri(freedom, max(changes, 1), 0.999)
     return float(between - noise) * bool(is_clear and between - noise > 0.1 * values.var()), passing
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #20b8838a
@@ -153,7 +155,8 @@ def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
         if not np.diff(values)[same].any():
             variance[j, k] = values.var()
         elif own.var() > 1e-12 * values.var() and np.diff(own)[same].any():
-            variance[j, k], passing[j, k] = lasting_variance(own, whose, series)
+            changes = np.count_nonzero(np.diff(values)[same]) * series / panel.n_households
+            variance[j, k], passing[j, k] = lasting_variance(own, whose, series, changes)
     return LastingOffers(centre=centre, variance=variance, passing=passing)
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #b5f65f6b

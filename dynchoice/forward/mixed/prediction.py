@@ -32,6 +32,7 @@ from dynchoice.forward.mixed.sample import (
 from .tallies import Offers
 from .types import Population, Types
 from ..trips import household_labels, priced_rows
+from ...tastes.lasting_offers import Passing
 from ...tastes.usual_offers import missed_periods, offer_vectors
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #249538f1
@@ -101,9 +102,15 @@ def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
     for own in (sample.design.panel, panel):
         rows, _, passing = _passing(sample, own)
         each.append(pd.DataFrame(passing @ slopes).where(own.available[rows]))
-    (old, new), periods = each, len(pd.unique(panel.time))
+    (old, new), periods = each, np.array(len(pd.unique(panel.time)))
+    series = np.clip(
+        sample.design.panel.n_households / sample.prices.shared_by, 1, panel.n_households
+    )
+    spread = old.std()
+    persistence = (1 - old.diff().var() / (2 * spread**2)).fillna(0).clip(0, 0.98)
+    chance = spread * np.sqrt([Passing(0, 1, rho).noise(periods) / series for rho in persistence])
     moved = (new.mean() - old.mean()).abs()
-    if (moved > np.maximum(0.1, 3 * old.std() / np.sqrt(periods))).any():
+    if (moved > np.maximum(0.1, 3 * chance)).any():
         warn(
             "This panel's offers differ throughout from those of the fit, but its buyers keep the "
             "fit's beliefs and start. For a lasting change in prices, use demand().at()."
