@@ -195,3 +195,11 @@ def test_a_bad_file_gets_a_clear_error(spoil, message, path):
     spoil(path)
     with pytest.raises(dc.DataError, match=message):
         dc.load(path)
+
+
+@pytest.mark.parametrize("name", ["report.html", "table.CSV", "analysis.json"])
+def test_an_archive_never_takes_the_place_of_a_readable_file(name, tmp_path):
+    (path := tmp_path / name).write_text("kept")
+    with pytest.raises(dc.OptionError, match="zip archive"):
+        dc.Panel.from_wide(purchases(5, 4)).save(path)
+    assert path.read_text() == "kept"

@@ -19,12 +19,13 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ..errors import DataError, check_option
+from ..errors import DataError, OptionError, check_option
 from ..output import FilePath, as_path, replacing
 
 # %% ../../../nbs/00_core/storage/04_archive.ipynb #3be3d6ee
 FORMAT_VERSION = 1
 _CONTENTS = "contents.json"
+_READABLE = {".csv", ".htm", ".html", ".json", ".pdf", ".tex", ".xlsx"}  # meant for other programs
 
 
 def _member(name: str) -> zipfile.ZipInfo:
@@ -55,6 +56,11 @@ class Savable:
         from dynchoice.core.storage.kinds import ObjectPacker
 
         check_option("data", data, [False, True])
+        if (ending := as_path(path).suffix.lower()) in _READABLE:
+            raise OptionError(
+                f"save() writes a zip archive for load(), not a {ending} file. End its name in "
+                ".dynchoice, or use a method such as to_csv() or to_html()."
+            )
         packer = ObjectPacker(data, () if data else self._id_names())
         root = packer.pack(self)
         contents = {
