@@ -7,7 +7,9 @@ and its quickest start, on the same trips. The aim is to take at most five times
 a ratio of 0.2.
 
 The large panels are simulated: 52 weeks, six brands with correlated tastes, 16 price states and a
-discount factor of 0.9. Each is made and fitted in a process of its own, with 512 draws.
+discount factor of 0.9. Each is made and fitted in a process of its own, with 512 draws. That
+is a quarter of the default and too few for so many households, as the last column shows, so the
+fits warn.
 """
 
 from collections.abc import Iterator
@@ -68,24 +70,22 @@ def simulated_planners(households: int) -> dc.Panel:
     return dc.Panel.from_wide(pd.concat(frames), time="week", outside=6)
 
 
-def large_fit(households: int) -> tuple[float, float, float]:
+def large_fit(households: int) -> tuple[float, float, float, str]:
     panel = simulated_planners(households)
     dc.ForwardLookingLogit(dc.datasets.soda(), "price", initial="stationary", discount=0.5).fit()
     fit, seconds = timed(lambda: dc.ForwardLookingLogit(panel, "price", **TASTES).fit(draws=512))
-    return seconds, fit.params["loyalty"], fit.params["discount"]
+    return seconds, fit.params["loyalty"], fit.params["discount"], fit.facts["Simulation error"]
 
 
 def run() -> Iterator[Race | str]:
     yield soda_race()
     rows = []
     for households in (2_000, 20_000):
-        (seconds, loyalty, discount), gigabytes = isolated(large_fit, households)
+        (seconds, loyalty, discount, error), gigabytes = isolated(large_fit, households)
         require(abs(loyalty - 1) < 0.1 and abs(discount - 0.9) < 0.1, "the truth is not found")
         require(gigabytes < 4, f"memory reached {gigabytes:.1f} GB")
         times = f"{seconds:.0f} s", f"{1000 * seconds / households:.1f} s"
-        rows.append(
-            [f"{households:,}", *times, f"{gigabytes:.1f} GB", f"{loyalty:.3f}", f"{discount:.3f}"]
-        )
-    yield table(
-        ["Households", "Time", "Per 1,000", "Peak memory", "Loyalty, of 1", "Discount factor"], rows
-    )
+        estimates = f"{loyalty:.3f}", f"{discount:.3f}"
+        rows.append([f"{households:,}", *times, f"{gigabytes:.1f} GB", *estimates, error])
+    costs = ["Households", "Time", "Per 1,000", "Peak memory"]
+    yield table([*costs, "Loyalty, of 1", "Discount factor", "Simulation error"], rows)
