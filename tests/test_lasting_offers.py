@@ -182,3 +182,55 @@ def test_prices_that_only_persist_seldom_get_a_level(periods, series):
         # A price that changes in no record cannot be told from a fixed one, and is not counted.
         found += lasting_offers(panel, np.arange(len(t)), x).is_noisy.any()
     assert found <= 2
+
+
+@pytest.mark.parametrize("changers", [1, 30])
+def test_a_covariate_that_seldom_changes_does_not_imitate_planning(changers):
+    rng = np.random.default_rng(5)
+    buyers, card = normal_buyers(1500, 0.0, rng, SHOP), rng.integers(2, size=1500)
+    buyers.tastes[:, 0] += 3 * card
+    df = buyers.record(10, rng)
+    df = df.assign(**{"card.a": 1.0 * card[df["id"]], "card.b": 0.0})
+    # On a last row without a trip, a change of the card cannot have changed a choice.
+    last = df.query("t == 9 and shops == 0").index[:changers]
+    df.loc[last, "card.a"] = 1 - df.loc[last, "card.a"]
+    tastes = {"random": "intercepts", "correlated": True}
+    fit = dc.ForwardLookingLogit(as_panel(df), "price + card", trips="shops", **tastes).fit()
+    assert fit.facts["Covariates with lasting levels"] == "card"
+    assert fit.wald_test("price = -1.5, loyalty = 1, card = 3").pval > 0.001
+    assert fit.myopia_test().pval > 0.001
+
+
+@cache
+def zones(unit):
+    """One national series of prices, to which each of four zones adds its margin."""
+    rng, margins = np.random.default_rng(6), np.array([[0, 0], [0, 0.7], [0.7, 0], [0.7, 0.7]])
+    levels = margins[np.arange(800) % 4]
+    buyers = at_levels(normal_buyers(800, 0.0, rng, SHOP, mean=1.0), levels)
+    path = *(np.repeat(part, 800, 1) for part in SHOP.walk(1, 140, rng)), np.ones((140, 800), bool)
+    df = buyers.frame(*(part[100:] for part in (*path, buyers.choices(*path, rng))))
+    prices = ["price.a", "price.b"]
+    df[prices] = (unit * (df[prices] + levels[df["id"]])).round(2)
+    model = dc.ForwardLookingLogit(as_panel(df), "price", discount=0.8, initial="stationary")
+    return model.fit(), df
+
+
+def test_margins_over_a_national_price_count_in_any_unit():
+    dollars, cents = zones(1)[0], zones(100)[0]
+    assert cents.facts["Covariates with lasting levels"] == "price"
+    assert cents.facts["Price states"] == dollars.facts["Price states"] == "4, as observed"
+    assert cents.loglik == pytest.approx(dollars.loglik, abs=1e-5)
+
+
+def test_dear_weeks_are_not_taken_for_new_households_levels():
+    fit, df = zones(1)
+    dearest = df.query("t < 38").groupby("t")["price.a"].mean().idxmax()
+    weeks = df[df["t"].between(dearest, dearest + 2)]
+    known, new = (fit.predict(as_panel(weeks.assign(id=weeks["id"] + k))) for k in (0, 1000))
+    np.testing.assert_allclose(new.to_numpy(), known.to_numpy(), atol=0.005)
+
+
+def test_other_households_under_the_fits_ids_draw_a_warning():
+    fit, df = zones(1)
+    with pytest.warns(dc.DataWarning, match="give them new ids"):
+        fit.predict(as_panel(df.assign(id=(df["id"] + 1) % 800)))

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNEVEN_OFFERS', 'Passing', 'fit_passing', 'separate_series', 'lasting_variance', 'LastingOffers', 'lasting_offers',
-           'spread_within', 'like_households', 'uneven_offers', 'lasting_utility']
+__all__ = ['SLOWEST', 'UNEVEN_OFFERS', 'Passing', 'fit_passing', 'separate_series', 'lasting_variance', 'LastingOffers',
+           'lasting_offers', 'spread_within', 'like_households', 'uneven_offers', 'lasting_utility']
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #5edd7134
 from collections.abc import Iterator
@@ -25,6 +25,9 @@ from ..data.panel import Panel
 from ..dynamics.prices import find_regimes
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #95d472e2
+SLOWEST = 0.98  # the greatest persistence that counts as passing
+
+
 class Passing(NamedTuple):
     """B, V and rho."""
 
@@ -47,7 +50,7 @@ def fit_passing(values: Floats, household: Ints) -> tuple[Passing, int]:
     pairs, squares = np.transpose(table)
     used = pairs >= 0.05 * pairs[0]
     fits, weights = [], np.sqrt(pairs[used] / pairs[0]) / (squares[used] + 1e-3 * squares.max())
-    for rho in np.arange(0.98, 0, -0.02):
+    for rho in np.arange(SLOWEST, 0, -0.02):
         columns = np.column_stack([np.ones(used.sum()), 1 - rho ** lags[used]])
         (blip, swing), misfit = nnls(weights[:, None] * columns, weights * squares[used])
         fits.append((round(misfit, 9), Passing(blip, swing, rho)))
@@ -95,11 +98,17 @@ class LastingOffers:
     centre: Floats
     variance: Floats  # L
     passing: Floats  # B, V and rho; all zero for a fixed covariate
+    common: Floats  # the same for the swings that all households meet together
+
+    @property
+    def moves(self) -> Bools:
+        """Which covariates have both a level and a passing part."""
+        return np.asarray((self.variance > 0) & self.passing.any(axis=2))
 
     @property
     def is_noisy(self) -> Bools:
         """Which levels are estimates."""
-        return np.asarray((self.variance > 0) & self.passing.any(axis=2))
+        return np.asarray((self.variance > 0) & self.passing[..., :2].any(axis=2))
 
     def reliability(self, panel: Panel, rows: Ints) -> Floats:
         """Of each household's means over some rows."""
@@ -117,17 +126,28 @@ class LastingOffers:
         levels, period = self.reliability(panel, rows), pd.factorize(panel.time[rows])[0]
         for j, k in np.argwhere(self.variance):
             if (there := panel.available[rows, j]).any():
-                own = x[there, j, k] - self.centre[j, k]
-                own = _own_part(own, period[there]) if fitted and self.is_noisy[j, k] else own
-                levels[:, j, k] *= _means(own, panel.household[rows[there]], len(levels))[0]
+                own, whose = x[there, j, k] - self.centre[j, k], panel.household[rows[there]]
+                if self.moves[j, k]:
+                    apart = _own_part(own, period[there])
+                    news = 0.0 if fitted else self._lasting_share(j, k, apart, whose)
+                    own = apart + news * (own - apart)
+                levels[:, j, k] *= _means(own, whose, len(levels))[0]
         return levels
+
+    def _lasting_share(self, j: int, k: int, apart: Floats, household: Ints) -> float:
+        """Of a new panel's mean departure from the fit's, the share that is not a common swing."""
+        (means, rows), variance = _means(apart, household, 0), self.variance[j, k]
+        shared = max(variance - np.average(means**2, weights=rows), variance / np.sum(rows > 0))
+        return float(shared / (shared + Passing(*self.common[j, k]).noise(rows.max())))
 
     def without(self, levels: Floats, panel: Panel, rows: Ints, x: Floats) -> Floats:
         """The passing part of the covariates on some rows."""
         if not self.variance.any():
             return x
-        is_fixed = (self.variance > 0) & ~self.is_noisy  # and so must be free of rounding error
+        is_fixed = (self.variance > 0) & ~self.moves  # and so must be free of rounding error
         rest = np.where(is_fixed, self.centre, x - levels[panel.household[rows]])
+        grain = np.ldexp(1.0, np.frexp(np.sqrt(self.variance))[1] - 30)
+        rest = np.where(self.moves, np.round(rest / grain) * grain, rest)  # so that offers recur
         return np.where(panel.available[rows, :, None], rest, x)
 
     def errors(self, levels: Floats, panel: Panel, rows: Ints, draws: int) -> Iterator[Floats]:
@@ -141,10 +161,21 @@ class LastingOffers:
             yield from (error, -error)
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #90912ea6
+def _common_swings(values: Floats, period: Ints) -> Passing:
+    """The periods' means, taken as one swing."""
+    means, rows = _means(values, period, 0)
+    series = means[rows > 0]
+    if not series.var() > 1e-12 * np.mean(values**2) or len(series) < 2:
+        return Passing(0, 0, 0)
+    persistence = 1 - np.mean(np.diff(series) ** 2) / (2 * series.var())
+    return Passing(0, series.var(), float(np.clip(persistence, 0, SLOWEST)))
+
+
 def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
     """What lasts of the covariates on some rows."""
-    household, period = panel.household[rows], pd.factorize(panel.time[rows])[0]
-    (centre, variance), passing = np.zeros((2, *x.shape[1:])), np.zeros((*x.shape[1:], 3))
+    household, period = panel.household[rows], pd.factorize(panel.time[rows], sort=True)[0]
+    centre, variance = np.zeros((2, *x.shape[1:]))
+    passing, common = np.zeros((2, *x.shape[1:], 3))
     series = separate_series(x, period, panel.n_households) if x.size else 1.0
     for j, k in np.ndindex(centre.shape):
         there = panel.available[rows, j]
@@ -152,12 +183,17 @@ def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
         if not (same := np.diff(whose) == 0).any() or not np.ptp(values):
             continue
         centre[j, k], own = values.mean(), _own_part(values, period[there])
+        common[j, k] = _common_swings(values - own - centre[j, k], period[there])
         if not np.diff(values)[same].any():
             variance[j, k] = values.var()
-        elif own.var() > 1e-12 * values.var() and np.diff(own)[same].any():
+        elif own.var() <= 1e-12 * values.var():
+            continue
+        elif np.mean(np.diff(own)[same] ** 2) / 2 < (1 - SLOWEST) * own.var():
+            variance[j, k], passing[j, k] = own.var(), Passing(0, 0, SLOWEST)
+        else:
             changes = np.count_nonzero(np.diff(values)[same]) * series / panel.n_households
             variance[j, k], passing[j, k] = lasting_variance(own, whose, series, changes)
-    return LastingOffers(centre=centre, variance=variance, passing=passing)
+    return LastingOffers(centre=centre, variance=variance, passing=passing, common=common)
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #b5f65f6b
 def spread_within(utility: Floats, cluster: Ints) -> float:

@@ -32,7 +32,7 @@ from dynchoice.forward.mixed.sample import (
 from .tallies import Offers
 from .types import Population, Types
 from ..trips import household_labels, priced_rows
-from ...tastes.lasting_offers import Passing
+from ...tastes.lasting_offers import SLOWEST, Passing
 from ...tastes.usual_offers import missed_periods, offer_vectors
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #249538f1
@@ -41,7 +41,7 @@ def _passing(sample: Sample, panel: Panel) -> tuple[Ints, Floats, Floats]:
     rows, lasting = np.flatnonzero(priced_rows(panel)), sample.lasting
     x = sample.design.regressors.evaluate(panel, rows)
     known = sample.design.panel.households.get_indexer(panel.households)
-    kept = (known >= 0)[:, None, None] & lasting.is_noisy
+    kept = (known >= 0)[:, None, None] & lasting.moves
     levels = np.where(kept, sample.levels[known], lasting.levels(panel, rows, x, fitted=False))
     return rows, levels, lasting.without(levels, panel, rows, x)
 
@@ -96,6 +96,23 @@ def sample_on(sample: Sample, panel: Panel) -> Sample:
     )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #8fa21f0f
+def _are_strangers(sample: Sample, panel: Panel) -> bool:
+    """Whether the ids that were in the fit now meet offers unrelated to their levels."""
+    fitted, lasting = sample.design.panel, sample.lasting
+    known, rows = (
+        fitted.households.get_indexer(panel.households),
+        np.flatnonzero(priced_rows(panel)),
+    )
+    if not lasting.moves.any() or (both := known >= 0).sum() < 2:
+        return False
+    now = lasting.levels(panel, rows, sample.design.regressors.evaluate(panel, rows), fitted=False)
+    before = lasting.reliability(fitted, np.flatnonzero(priced_rows(fitted)))[known[both]]
+    # Each estimate errs with variance L(1 - reliability), and unrelated levels differ by 2L.
+    doubt = 2 - before - lasting.reliability(panel, rows)[both]
+    gaps = (now[both] - sample.levels[known[both]]).var(axis=0)
+    return bool((gaps > lasting.variance * (doubt.mean(axis=0) + 0.5))[lasting.moves].any())
+
+
 def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
     """Warn if a panel's offers are far from those that the fit's buyers expect."""
     each = []
@@ -107,13 +124,18 @@ def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
         sample.design.panel.n_households / sample.prices.shared_by, 1, panel.n_households
     )
     spread = old.std()
-    persistence = (1 - old.diff().var() / (2 * spread**2)).fillna(0).clip(0, 0.98)
+    persistence = (1 - old.diff().var() / (2 * spread**2)).fillna(0).clip(0, SLOWEST)
     chance = spread * np.sqrt([Passing(0, 1, rho).noise(periods) / series for rho in persistence])
     moved = (new.mean() - old.mean()).abs()
     if (moved > np.maximum(0.1, 3 * chance)).any():
         warn(
             "This panel's offers differ throughout from those of the fit, but its buyers keep the "
             "fit's beliefs and start. For a lasting change in prices, use demand().at()."
+        )
+    if _are_strangers(sample, panel):
+        warn(
+            "Households keep the price levels that their ids had in the fit, but their offers in "
+            "this panel do not match those. If they are other households, give them new ids."
         )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #1c6548cd
