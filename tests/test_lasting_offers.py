@@ -230,7 +230,28 @@ def test_dear_weeks_are_not_taken_for_new_households_levels():
     np.testing.assert_allclose(new.to_numpy(), known.to_numpy(), atol=0.005)
 
 
+def test_a_new_dear_zone_keeps_its_margin():
+    fit, df = zones(1)
+    zone = df[df["id"] % 4 == 3]
+    known, new = (fit.predict(as_panel(zone.assign(id=zone["id"] + k))) for k in (0, 1000))
+    np.testing.assert_allclose(new.to_numpy(), known.to_numpy(), atol=0.03)
+
+
 def test_other_households_under_the_fits_ids_draw_a_warning():
     fit, df = zones(1)
     with pytest.warns(dc.DataWarning, match="give them new ids"):
-        fit.predict(as_panel(df.assign(id=(df["id"] + 1) % 800)))
+        fit.predict(as_panel(df.assign(id=df["id"].where(df["id"] >= 80, (df["id"] + 1) % 80))))
+
+
+@pytest.mark.parametrize(("dates", "odd_rows"), [(730, 1), (730, 10), (10, 200), (10, 400)])
+def test_odd_rows_do_not_cost_a_covariate_its_level(dates, odd_rows):
+    from dynchoice.tastes.lasting_offers import lasting_offers
+
+    rng, household = np.random.default_rng(dates + odd_rows), np.repeat(np.arange(2000), 10)
+    t = np.sort(rng.random((2000, dates)).argsort()[:, :10]).ravel()
+    df = pd.DataFrame({"id": household, "t": t, "choice": np.resize([*"ab"], len(t))})
+    panel, rows = dc.Panel.from_wide(df, time="t", gaps="bridge"), np.arange(len(t))
+    card, x = rng.integers(2, size=2000), np.zeros((len(t), 2, 1))
+    x[:, 0, 0] = card[household] ^ np.isin(rows, rng.choice(rows, odd_rows, replace=False))
+    levels = lasting_offers(panel, rows, x).levels(panel, rows, x)[:, 0, 0]
+    assert np.abs(levels - (card - card.mean())).mean() < 0.05

@@ -41,23 +41,24 @@ class Passing(NamedTuple):
         return np.asarray(self.blip / t + self.swing * pairs / t**2)
 
 
-def fit_passing(values: Floats, household: Ints) -> tuple[Passing, int]:
+def fit_passing(values: Floats, household: Ints, weights: Floats) -> tuple[Passing, int]:
     """The passing part, and the longest lag that shows it. Ties go to the most persistent."""
     lags, table = np.array([1, 2, 3, 5, 8, 12, 18, 27, 40]), []
     for lag in lags:
-        changes = (values[lag:] - values[:-lag])[household[lag:] == household[:-lag]]
-        table.append([len(changes), changes @ changes / max(2 * len(changes), 1)])
+        same = household[lag:] == household[:-lag]
+        changes, each = (values[lag:] - values[:-lag])[same], weights[lag:][same]
+        table.append([each.sum(), each @ changes**2 / max(2 * each.sum(), 1e-300)])
     pairs, squares = np.transpose(table)
     used = pairs >= 0.05 * pairs[0]
-    fits, weights = [], np.sqrt(pairs[used] / pairs[0]) / (squares[used] + 1e-3 * squares.max())
+    fits, scale = [], np.sqrt(pairs[used] / pairs[0]) / (squares[used] + 1e-3 * squares.max())
     for rho in np.arange(SLOWEST, 0, -0.02):
         columns = np.column_stack([np.ones(used.sum()), 1 - rho ** lags[used]])
-        (blip, swing), misfit = nnls(weights[:, None] * columns, weights * squares[used])
+        (blip, swing), misfit = nnls(scale[:, None] * columns, scale * squares[used])
         fits.append((round(misfit, 9), Passing(blip, swing, rho)))
     return min(fits, key=lambda fit: fit[0])[1], int(lags[used][-1])
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #e2870e65
-def separate_series(x: Floats, period: Ints, households: int) -> float:
+def separate_series(x: Floats, period: Ints, households: float) -> float:
     """About how many independent series of offers the households meet, or fewer."""
     kind = distinct_rows(np.ascontiguousarray(x.reshape(len(x), -1) + 0.0).view(np.uint32))[1]
     alike = np.unique(kind * (period.max() + 1) + period, return_counts=True)[1]
@@ -71,24 +72,32 @@ def _means(values: Floats, unit: Ints, size: int) -> tuple[Floats, Ints]:
     return np.bincount(unit, values, size) / np.maximum(rows, 1), rows
 
 
-def _own_part(values: Floats, period: Ints) -> Floats:
-    """Less the mean of each period that has enough rows to show it."""
-    means, rows = _means(values, period, period.max() + 1)
-    return np.asarray(values - np.where(rows >= 10, means, values.mean())[period])
+def _variance(values: Floats, weights: Floats) -> float:
+    return float(np.cov(values, aweights=weights, bias=True))
+
+
+def _period_means(values: Floats, period: Ints, weights: Floats) -> Floats:
+    """On each row. A period with too few rows to show its own has the mean of all."""
+    means = np.bincount(period, weights * values) / np.maximum(np.bincount(period, weights), 1e-300)
+    overall = np.average(values, weights=weights)
+    return np.asarray(np.where(np.bincount(period) >= 10, means, overall)[period])
 
 
 def lasting_variance(
-    values: Floats, household: Ints, series: float, changes: float
+    values: Floats, household: Ints, weights: Floats, series: float, changes: float
 ) -> tuple[float, Passing]:
     """L, or zero if there is no clear sign of it, and the passing part."""
-    (passing, longest), (means, rows) = (
-        fit_passing(values, household),
-        _means(values, household, household[-1] + 1),
+    passing, longest = fit_passing(values, household, weights)
+    (means, rows), total = _means(values, household, 0), _variance(values, weights)
+    between, noise = (
+        np.average(each[household], weights=weights) for each in (means**2, passing.noise(rows))
     )
-    between, noise = (np.average(each, weights=rows) for each in (means**2, passing.noise(rows)))
-    doubt, freedom = 3 if passing.persistence**longest > 0.3 else 1.5, max(series - 1, 1)
-    is_clear = longest >= 3 and between > doubt * noise * fdtri(freedom, max(changes, 1), 0.999)
-    return float(between - noise) * bool(is_clear and between - noise > 0.1 * values.var()), passing
+    left, freedom = passing.persistence**longest, max(series - 1, 1)
+    doubt = 3 if left > 0.3 else 1.5
+    is_significant = between > doubt * noise * fdtri(freedom, max(changes, 1), 0.999)
+    only_blips = passing.swing * (1 - left) < passing.blip < 0.1 * total
+    is_clear = longest >= 3 and (is_significant or only_blips)
+    return float(between - noise) * bool(is_clear and between - noise > 0.1 * total), passing
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #20b8838a
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,7 +107,7 @@ class LastingOffers:
     centre: Floats
     variance: Floats  # L
     passing: Floats  # B, V and rho; all zero for a fixed covariate
-    common: Floats  # the same for the swings that all households meet together
+    common: Floats  # the same for any swings that all households meet together
 
     @property
     def moves(self) -> Bools:
@@ -127,8 +136,8 @@ class LastingOffers:
         for j, k in np.argwhere(self.variance):
             if (there := panel.available[rows, j]).any():
                 own, whose = x[there, j, k] - self.centre[j, k], panel.household[rows[there]]
-                if self.moves[j, k]:
-                    apart = _own_part(own, period[there])
+                if self.common[j, k].any():
+                    apart = own - _period_means(own, period[there], panel.weights[whose])
                     news = 0.0 if fitted else self._lasting_share(j, k, apart, whose)
                     own = apart + news * (own - apart)
                 levels[:, j, k] *= _means(own, whose, len(levels))[0]
@@ -171,28 +180,48 @@ def _common_swings(values: Floats, period: Ints) -> Passing:
     return Passing(0, series.var(), float(np.clip(persistence, 0, SLOWEST)))
 
 
+def _hardly_moves(steps: Floats, weights: Floats, spread: float) -> bool:
+    return bool(np.average(steps**2, weights=weights) / 2 < (1 - SLOWEST) * spread)
+
+
+def _separate_changes(steps: Floats, period: Ints, shared_by: float) -> float:
+    """At least those that differ in date or direction, however few the series seem."""
+    moved = steps != 0
+    return float(
+        max(moved.sum() / shared_by, len(np.unique(2 * period[moved] + (steps[moved] > 0))))
+    )
+
+
 def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
     """What lasts of the covariates on some rows."""
     household, period = panel.household[rows], pd.factorize(panel.time[rows], sort=True)[0]
     centre, variance = np.zeros((2, *x.shape[1:]))
     passing, common = np.zeros((2, *x.shape[1:], 3))
-    series = separate_series(x, period, panel.n_households) if x.size else 1.0
+    households = panel.weights.sum() ** 2 / (panel.weights @ panel.weights)
+    series = separate_series(x, period, households) if x.size else 1.0
     for j, k in np.ndindex(centre.shape):
         there = panel.available[rows, j]
         values, whose = x[there, j, k], household[there]
         if not (same := np.diff(whose) == 0).any() or not np.ptp(values):
             continue
-        centre[j, k], own = values.mean(), _own_part(values, period[there])
-        common[j, k] = _common_swings(values - own - centre[j, k], period[there])
-        if not np.diff(values)[same].any():
-            variance[j, k] = values.var()
-        elif own.var() <= 1e-12 * values.var():
-            continue
-        elif np.mean(np.diff(own)[same] ** 2) / 2 < (1 - SLOWEST) * own.var():
-            variance[j, k], passing[j, k] = own.var(), Passing(0, 0, SLOWEST)
-        else:
-            changes = np.count_nonzero(np.diff(values)[same]) * series / panel.n_households
-            variance[j, k], passing[j, k] = lasting_variance(own, whose, series, changes)
+        weights = panel.weights[whose]
+        centre[j, k] = np.average(values, weights=weights)
+        own = values - (shared := _period_means(values, period[there], weights))
+        total, spread = _variance(values, weights), _variance(own, weights)
+        steps, own_steps = np.diff(values)[same], np.diff(own)[same]
+        if not steps.any():
+            variance[j, k] = total
+        elif _hardly_moves(steps, weights[1:][same], spread):
+            variance[j, k], passing[j, k] = total, Passing(0, 0, SLOWEST)
+        elif spread > 1e-12 * total:
+            common[j, k] = _common_swings(shared - centre[j, k], period[there])
+            if _hardly_moves(own_steps, weights[1:][same], spread):
+                variance[j, k], passing[j, k] = spread, Passing(0, 0, SLOWEST)
+            else:
+                shared_by = panel.n_households / series
+                changes = _separate_changes(steps, period[there][1:][same], shared_by)
+                found = lasting_variance(own, whose, weights, series, changes)
+                variance[j, k], passing[j, k] = found
     return LastingOffers(centre=centre, variance=variance, passing=passing, common=common)
 
 # %% ../../nbs/03_tastes/11_lasting_offers.ipynb #b5f65f6b

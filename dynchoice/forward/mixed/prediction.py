@@ -96,21 +96,18 @@ def sample_on(sample: Sample, panel: Panel) -> Sample:
     )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #8fa21f0f
-def _are_strangers(sample: Sample, panel: Panel) -> bool:
-    """Whether the ids that were in the fit now meet offers unrelated to their levels."""
+def _strangers(sample: Sample, panel: Panel) -> Bools:
+    """For each id that was in the fit, whether its offers now belie its level."""
     fitted, lasting = sample.design.panel, sample.lasting
-    known, rows = (
-        fitted.households.get_indexer(panel.households),
-        np.flatnonzero(priced_rows(panel)),
-    )
-    if not lasting.moves.any() or (both := known >= 0).sum() < 2:
-        return False
+    known = fitted.households.get_indexer(panel.households)
+    rows, both = np.flatnonzero(priced_rows(panel)), known >= 0
     now = lasting.levels(panel, rows, sample.design.regressors.evaluate(panel, rows), fitted=False)
-    before = lasting.reliability(fitted, np.flatnonzero(priced_rows(fitted)))[known[both]]
-    # Each estimate errs with variance L(1 - reliability), and unrelated levels differ by 2L.
-    doubt = 2 - before - lasting.reliability(panel, rows)[both]
-    gaps = (now[both] - sample.levels[known[both]]).var(axis=0)
-    return bool((gaps > lasting.variance * (doubt.mean(axis=0) + 0.5))[lasting.moves].any())
+    before = lasting.reliability(fitted, np.flatnonzero(priced_rows(fitted)))[known]
+    chance = lasting.variance * (2 - before - lasting.reliability(panel, rows))
+    for j, k in np.argwhere(lasting.moves):
+        chance[:, j, k] += Passing(*lasting.common[j, k]).noise(np.bincount(panel.household))
+    is_far = (now - sample.levels[known]) ** 2 > 9 * chance + lasting.variance / 4
+    return np.asarray((is_far & lasting.moves).any(axis=(1, 2))[both])
 
 
 def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
@@ -132,10 +129,11 @@ def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
             "This panel's offers differ throughout from those of the fit, but its buyers keep the "
             "fit's beliefs and start. For a lasting change in prices, use demand().at()."
         )
-    if _are_strangers(sample, panel):
+    if (strangers := _strangers(sample, panel)).sum() > 0.02 * len(strangers):
         warn(
-            "Households keep the price levels that their ids had in the fit, but their offers in "
-            "this panel do not match those. If they are other households, give them new ids."
+            f"Households keep the levels that their ids had in the fit, but the offers of "
+            f"{strangers.sum():,} do not match those. If they are other households, or have "
+            "changed for good, give them new ids."
         )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #1c6548cd
