@@ -4811,6 +4811,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers.LastingOffers._lasting_share': ( '03_tastes/lasting_offers.html#lastingoffers._lasting_share',
                                                                                                                    'dynchoice/tastes/lasting_offers.py'),
+                                                 'dynchoice.tastes.lasting_offers.LastingOffers.blur': ( '03_tastes/lasting_offers.html#lastingoffers.blur',
+                                                                                                         'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers.LastingOffers.errors': ( '03_tastes/lasting_offers.html#lastingoffers.errors',
                                                                                                            'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers.LastingOffers.is_noisy': ( '03_tastes/lasting_offers.html#lastingoffers.is_noisy',

@@ -255,3 +255,30 @@ def test_odd_rows_do_not_cost_a_covariate_its_level(dates, odd_rows):
     x[:, 0, 0] = card[household] ^ np.isin(rows, rng.choice(rows, odd_rows, replace=False))
     levels = lasting_offers(panel, rows, x).levels(panel, rows, x)[:, 0, 0]
     assert np.abs(levels - (card - card.mean())).mean() < 0.05
+
+
+def test_one_odd_week_does_not_make_a_household_a_stranger():
+    fit, df = zones(1)
+    weeks = df[df["t"] < 2].copy()
+    weeks.loc[(weeks["id"] < 80) & (weeks["t"] == 0), "price.a"] -= 1
+    fit.predict(as_panel(weeks))  # a warning would fail the test
+    with pytest.warns(dc.DataWarning, match="of 800 households meet offers far from the levels"):
+        fit.predict(as_panel(df[df["t"] < 3].assign(id=lambda rows: rows["id"] ^ 3)))
+
+
+def test_a_national_price_rise_is_no_part_of_new_households_levels():
+    from dynchoice.tastes.lasting_offers import lasting_offers
+
+    household, t = np.indices((200, 52)).reshape(2, -1)
+    df = pd.DataFrame({"id": household, "t": t, "choice": np.resize([*"ab"], len(t))})
+    panel, rows = dc.Panel.from_wide(df, time="t"), np.arange(len(t))
+    x = np.zeros((len(t), 2, 1))
+    x[:, 0, 0] = 0.8 * (household % 2) + 0.5 * (t >= 26)
+    later = lasting_offers(panel, rows, x).levels(panel, rows[t >= 26], x[t >= 26], fitted=False)
+    np.testing.assert_allclose(later[:2, 0, 0], [-0.4, 0.4], atol=0.02)
+
+
+def test_levels_from_short_records_draw_a_warning():
+    panel = as_panel(stores(0.8, households=1000, periods=10)[2])
+    with pytest.warns(dc.DataWarning, match="records are too short to tell"):
+        dc.ForwardLookingLogit(panel, "price", trips="shops", random="intercepts").fit()

@@ -130,6 +130,12 @@ class LastingOffers:
             found[:, j, k] = (seen > 0) * self.variance[j, k] / (self.variance[j, k] + noise)
         return found
 
+    def blur(self, panel: Panel, rows: Ints, slopes: Floats) -> float:
+        """The variance of a level's error over that of the swings, in utility, at its worst."""
+        errors = self.variance * (1 - self.reliability(panel, rows)) * self.is_noisy
+        swings = (self.passing + self.common)[..., :2].sum(axis=2) @ slopes**2
+        return float(np.max(errors.mean(axis=0) @ slopes**2 / np.maximum(swings, 1e-300)))
+
     def levels(self, panel: Panel, rows: Ints, x: Floats, fitted: bool = True) -> Floats:
         """Each household's. In a panel other than the fitted one, a period's mean is news."""
         levels, period = self.reliability(panel, rows), pd.factorize(panel.time[rows])[0]
@@ -211,7 +217,7 @@ def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
         steps, own_steps = np.diff(values)[same], np.diff(own)[same]
         if not steps.any():
             variance[j, k] = total
-        elif _hardly_moves(steps, weights[1:][same], spread):
+        elif spread > 0.8 * total and _hardly_moves(steps, weights[1:][same], spread):
             variance[j, k], passing[j, k] = total, Passing(0, 0, SLOWEST)
         elif spread > 1e-12 * total:
             common[j, k] = _common_swings(shared - centre[j, k], period[there])

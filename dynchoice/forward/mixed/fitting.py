@@ -35,6 +35,7 @@ from dynchoice.forward.mixed.search import (
     spline_statistic,
 )
 from .types import PatientMixing, Population
+from ..trips import priced_rows
 from ...tastes.distributions import read_tastes
 from ...tastes.index import Index, Terms
 from ...tastes.lasting_offers import uneven_offers
@@ -229,7 +230,8 @@ def level_cautions(fitting: Fitting, finished: Finished) -> list[str]:
     left = [
         sample.levels[c.households][:, sample.brands] - c.level[..., 0] for c in likelihood.crowds
     ]
-    spread = (np.concatenate(left) @ finished.theta[: sample.n_covariates]).std(axis=0).max()
+    panel, slopes = sample.design.panel, finished.theta[: sample.n_covariates]
+    spread = (np.concatenate(left) @ slopes).std(axis=0).max()
     consequence = "that their plans and starts leave out. That can pass for loyalty and planning."
     notes = uneven_offers(spread, consequence)
     has_intercepts = any(
@@ -238,7 +240,16 @@ def level_cautions(fitting: Fitting, finished: Finished) -> list[str]:
     if fitting.free and sample.lasting.is_noisy.any() and not has_intercepts:
         notes.append(
             "Households' lasting levels are estimated with error, which biases the discount "
-            "factor down unless the intercepts are random. Use random='intercepts'."
+            "factor down, most of all with equal intercepts. Use random='intercepts'."
+        )
+        warn(notes[-1])
+    elif (
+        fitting.free
+        and sample.lasting.blur(panel, np.flatnonzero(priced_rows(panel)), slopes) > 0.2
+    ):
+        notes.append(
+            "The records are too short to tell households' lasting levels well from swings in "
+            "their offers. That biases the discount factor down, by about 0.1 in simulations."
         )
         warn(notes[-1])
     return notes

@@ -97,17 +97,19 @@ def sample_on(sample: Sample, panel: Panel) -> Sample:
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #8fa21f0f
 def _strangers(sample: Sample, panel: Panel) -> Bools:
-    """For each id that was in the fit, whether its offers now belie its level."""
+    """For each id that was in the fit, whether its offers have moved far more than the others'."""
     fitted, lasting = sample.design.panel, sample.lasting
     known = fitted.households.get_indexer(panel.households)
     rows, both = np.flatnonzero(priced_rows(panel)), known >= 0
     now = lasting.levels(panel, rows, sample.design.regressors.evaluate(panel, rows), fitted=False)
     before = lasting.reliability(fitted, np.flatnonzero(priced_rows(fitted)))[known]
     chance = lasting.variance * (2 - before - lasting.reliability(panel, rows))
-    for j, k in np.argwhere(lasting.moves):
-        chance[:, j, k] += Passing(*lasting.common[j, k]).noise(np.bincount(panel.household))
-    is_far = (now - sample.levels[known]) ** 2 > 9 * chance + lasting.variance / 4
-    return np.asarray((is_far & lasting.moves).any(axis=(1, 2))[both])
+    both &= np.bincount(panel.household[rows], minlength=len(both)) >= 3  # or a blip would do
+    if not both.any():
+        return np.zeros(0, bool)
+    moved = (now - sample.levels[known])[both]
+    is_far = (moved - np.median(moved, axis=0)) ** 2 > 9 * chance[both] + lasting.variance / 4
+    return np.asarray((is_far & lasting.moves).any(axis=(1, 2)))
 
 
 def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
@@ -131,9 +133,9 @@ def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
         )
     if (strangers := _strangers(sample, panel)).sum() > 0.02 * len(strangers):
         warn(
-            f"Households keep the levels that their ids had in the fit, but the offers of "
-            f"{strangers.sum():,} do not match those. If they are other households, or have "
-            "changed for good, give them new ids."
+            f"{strangers.sum():,} of {len(strangers):,} households meet offers far from the levels "
+            "that their ids had in the fit, and keep those levels. If they are other households, "
+            "or have changed for good, give them new ids."
         )
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #1c6548cd
