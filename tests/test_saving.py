@@ -104,8 +104,8 @@ def test_a_fit_without_its_data_predicts_for_other_households(path):
 
 def test_an_analysis_without_its_data_names_no_household(path):
     df = purchases(40, 8, "ab", outside=True).assign(hh=lambda df: "secret, " + df.id.astype(str))
-    df["on.b"] = 1 * ((df.choice == "b") | (df.t != 3))
-    analysis = dc.analyze(dc.Panel.from_wide(df, id="hh", outside="none", available="on"), draws=16)
+    df["trips"] = 1 * (df.t != 3)  # a purchase without a trip, whose refusal names the household
+    analysis = dc.analyze(dc.Panel.from_wide(df, id="hh", outside="none"), draws=16)
     assert "secret" in analysis.to_html()
     assert "secret" not in reopened(analysis, path, data=False).to_html()
 
