@@ -4835,6 +4835,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers._means': ( '03_tastes/lasting_offers.html#_means',
                                                                                              'dynchoice/tastes/lasting_offers.py'),
+                                                 'dynchoice.tastes.lasting_offers._move_together': ( '03_tastes/lasting_offers.html#_move_together',
+                                                                                                     'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers._period_means': ( '03_tastes/lasting_offers.html#_period_means',
                                                                                                     'dynchoice/tastes/lasting_offers.py'),
                                                  'dynchoice.tastes.lasting_offers._separate_changes': ( '03_tastes/lasting_offers.html#_separate_changes',

@@ -266,14 +266,15 @@ def test_one_odd_week_does_not_make_a_household_a_stranger():
         fit.predict(as_panel(df[df["t"] < 3].assign(id=lambda rows: rows["id"] ^ 3)))
 
 
-def test_a_national_price_rise_is_no_part_of_new_households_levels():
+@pytest.mark.parametrize("rise", [0.1, 0.5])
+def test_a_national_price_rise_is_no_part_of_new_households_levels(rise):
     from dynchoice.tastes.lasting_offers import lasting_offers
 
     household, t = np.indices((200, 52)).reshape(2, -1)
     df = pd.DataFrame({"id": household, "t": t, "choice": np.resize([*"ab"], len(t))})
     panel, rows = dc.Panel.from_wide(df, time="t"), np.arange(len(t))
     x = np.zeros((len(t), 2, 1))
-    x[:, 0, 0] = 0.8 * (household % 2) + 0.5 * (t >= 26)
+    x[:, 0, 0] = 0.8 * (household % 2) + rise * (t >= 26)
     later = lasting_offers(panel, rows, x).levels(panel, rows[t >= 26], x[t >= 26], fitted=False)
     np.testing.assert_allclose(later[:2, 0, 0], [-0.4, 0.4], atol=0.02)
 
@@ -282,3 +283,36 @@ def test_levels_from_short_records_draw_a_warning():
     panel = as_panel(stores(0.8, households=1000, periods=10)[2])
     with pytest.warns(dc.DataWarning, match="records are too short to tell"):
         dc.ForwardLookingLogit(panel, "price", trips="shops", random="intercepts").fit()
+
+
+def test_a_card_that_differs_between_waves_is_a_level():
+    from dynchoice.tastes.lasting_offers import lasting_offers
+
+    rng, (household, t) = np.random.default_rng(0), np.indices((1000, 12)).reshape(2, -1)
+    wave, rows = np.arange(1000) % 2, np.arange(len(t))
+    df = pd.DataFrame({"id": household, "t": t + 12 * wave[household]})
+    panel = dc.Panel.from_wide(df.assign(choice=np.resize([*"ab"], len(t))), time="t")
+    card, x = rng.random(1000) < 0.15 + 0.7 * wave, np.zeros((len(t), 2, 1))
+    x[:, 0, 0] = card[household] ^ np.isin(rows, rng.choice(rows, 5))
+    levels = lasting_offers(panel, rows, x).levels(panel, rows, x)[:, 0, 0]
+    assert np.abs(levels - (card - card.mean())).mean() < 0.01
+
+
+def test_households_that_never_see_a_brand_do_not_blur_its_levels():
+    from dynchoice.tastes.lasting_offers import lasting_offers
+
+    rng, (household, t) = np.random.default_rng(0), np.indices((200, 50)).reshape(2, -1)
+    df = pd.DataFrame({"id": household, "choice": np.resize([*"bc"], len(t))})
+    df["on.a"], df.loc[0, "choice"] = 1 * (household < 140), "a"
+    panel, rows = dc.Panel.from_wide(df, available="on"), np.arange(len(t))
+    x = rng.normal(size=(len(t), 3, 1)) + rng.normal(size=(200, 3, 1))[household]
+    lasting, slopes = lasting_offers(panel, rows, x), np.ones(1)
+    of_those_who_see_it = lasting.blur(panel.head(140), rows[household < 140], slopes)
+    assert lasting.blur(panel, rows, slopes) == pytest.approx(of_those_who_see_it)
+    assert of_those_who_see_it > 0
+
+
+def test_a_lone_reused_id_can_be_a_stranger():
+    fit, df = zones(1)
+    with pytest.warns(dc.DataWarning, match="1 of 1 households"):
+        fit.predict(as_panel(df.assign(id=(df["id"] + 1000).where(df["id"] != 3, 0))))

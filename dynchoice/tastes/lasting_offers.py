@@ -132,9 +132,11 @@ class LastingOffers:
 
     def blur(self, panel: Panel, rows: Ints, slopes: Floats) -> float:
         """The variance of a level's error over that of the swings, in utility, at its worst."""
-        errors = self.variance * (1 - self.reliability(panel, rows)) * self.is_noisy
+        reliability = self.reliability(panel, rows)
+        seen = panel.weights[:, None, None] * (reliability > 0) + 1e-300
+        errors = self.variance * (1 - np.average(reliability, 0, seen)) * self.is_noisy
         swings = (self.passing + self.common)[..., :2].sum(axis=2) @ slopes**2
-        return float(np.max(errors.mean(axis=0) @ slopes**2 / np.maximum(swings, 1e-300)))
+        return float(np.max(errors @ slopes**2 / np.maximum(swings, 1e-300)))
 
     def levels(self, panel: Panel, rows: Ints, x: Floats, fitted: bool = True) -> Floats:
         """Each household's. In a panel other than the fitted one, a period's mean is news."""
@@ -190,6 +192,11 @@ def _hardly_moves(steps: Floats, weights: Floats, spread: float) -> bool:
     return bool(np.average(steps**2, weights=weights) / 2 < (1 - SLOWEST) * spread)
 
 
+def _move_together(steps: Floats, period: Ints, weights: Floats) -> bool:
+    """Whether most change is shared by a period's households, as a national price rise is."""
+    return bool(weights @ _period_means(steps, period, weights) ** 2 > weights @ steps**2 / 2)
+
+
 def _separate_changes(steps: Floats, period: Ints, shared_by: float) -> float:
     """At least those that differ in date or direction, however few the series seem."""
     moved = steps != 0
@@ -215,17 +222,18 @@ def lasting_offers(panel: Panel, rows: Ints, x: Floats) -> LastingOffers:
         own = values - (shared := _period_means(values, period[there], weights))
         total, spread = _variance(values, weights), _variance(own, weights)
         steps, own_steps = np.diff(values)[same], np.diff(own)[same]
+        when, each = period[there][1:][same], weights[1:][same]
         if not steps.any():
             variance[j, k] = total
-        elif spread > 0.8 * total and _hardly_moves(steps, weights[1:][same], spread):
+        elif _hardly_moves(steps, each, spread) and not _move_together(steps, when, each):
             variance[j, k], passing[j, k] = total, Passing(0, 0, SLOWEST)
         elif spread > 1e-12 * total:
             common[j, k] = _common_swings(shared - centre[j, k], period[there])
-            if _hardly_moves(own_steps, weights[1:][same], spread):
+            if _hardly_moves(own_steps, each, spread):
                 variance[j, k], passing[j, k] = spread, Passing(0, 0, SLOWEST)
             else:
                 shared_by = panel.n_households / series
-                changes = _separate_changes(steps, period[there][1:][same], shared_by)
+                changes = _separate_changes(steps, when, shared_by)
                 found = lasting_variance(own, whose, weights, series, changes)
                 variance[j, k], passing[j, k] = found
     return LastingOffers(centre=centre, variance=variance, passing=passing, common=common)

@@ -97,7 +97,7 @@ def sample_on(sample: Sample, panel: Panel) -> Sample:
 
 # %% ../../../nbs/07_forward/mixed/08_prediction.ipynb #8fa21f0f
 def _strangers(sample: Sample, panel: Panel) -> Bools:
-    """For each id that was in the fit, whether its offers have moved far more than the others'."""
+    """For each id that was in the fit, whether its offers now belie its level."""
     fitted, lasting = sample.design.panel, sample.lasting
     known = fitted.households.get_indexer(panel.households)
     rows, both = np.flatnonzero(priced_rows(panel)), known >= 0
@@ -107,9 +107,14 @@ def _strangers(sample: Sample, panel: Panel) -> Bools:
     both &= np.bincount(panel.household[rows], minlength=len(both)) >= 3  # or a blip would do
     if not both.any():
         return np.zeros(0, bool)
-    moved = (now - sample.levels[known])[both]
-    is_far = (moved - np.median(moved, axis=0)) ** 2 > 9 * chance[both] + lasting.variance / 4
-    return np.asarray((is_far & lasting.moves).any(axis=(1, 2)))
+    moved, market = (now - sample.levels[known])[both], np.zeros_like(chance)
+    for j, k in np.argwhere(lasting.moves):
+        market[:, j, k] = Passing(*lasting.common[j, k]).noise(np.bincount(panel.household))
+    bar = 9 * chance[both] + lasting.variance / 4
+    beyond_market = moved**2 > bar + 9 * market[both]
+    beyond_others = (moved - np.median(moved, axis=0)) ** 2 > bar
+    found = [(is_far & lasting.moves).any(axis=(1, 2)) for is_far in (beyond_market, beyond_others)]
+    return np.asarray(max(found, key=np.count_nonzero))
 
 
 def check_beliefs(sample: Sample, panel: Panel, slopes: Floats) -> None:
