@@ -101,12 +101,13 @@ def _strangers(sample: Sample, panel: Panel) -> Bools:
     fitted, lasting = sample.design.panel, sample.lasting
     known = fitted.households.get_indexer(panel.households)
     rows, both = np.flatnonzero(priced_rows(panel)), known >= 0
+    both &= np.bincount(panel.household[rows], minlength=len(both)) >= 3  # or a blip would do
+    if not (lasting.moves.any() and both.any()):
+        return np.zeros(0, bool)
     now = lasting.levels(panel, rows, sample.design.regressors.evaluate(panel, rows), fitted=False)
     before = lasting.reliability(fitted, np.flatnonzero(priced_rows(fitted)))[known]
+    # Each of the two estimates errs with variance L(1 - reliability).
     chance = lasting.variance * (2 - before - lasting.reliability(panel, rows))
-    both &= np.bincount(panel.household[rows], minlength=len(both)) >= 3  # or a blip would do
-    if not both.any():
-        return np.zeros(0, bool)
     moved, market = (now - sample.levels[known])[both], np.zeros_like(chance)
     for j, k in np.argwhere(lasting.moves):
         market[:, j, k] = Passing(*lasting.common[j, k]).noise(np.bincount(panel.household))
